@@ -1,0 +1,44 @@
+AC_INIT([rig], [0.1.0])
+AC_CONFIG_SRCDIR([runtime/error.h])
+AC_CONFIG_AUX_DIR([build-aux])
+AC_CONFIG_HEADERS([config.h])
+AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall -Wno-portability])
+AM_SILENT_RULES([yes])
+AC_CANONICAL_HOST
+
+AC_PROG_CC
+AM_PROG_AR
+AC_PROG_RANLIB
+AC_PROG_LEX([noyywrap])
+AC_PROG_YACC
+PKG_PROG_PKG_CONFIG
+
+for flag in $CC $CPPFLAGS $CFLAGS $LDFLAGS; do
+  AS_CASE([$flag],
+    [-Ofast|-ffast-math|-funsafe-math-optimizations|-ffinite-math-only|-fassociative-math|-freciprocal-math|\
+     -fno-rounding-math|-fno-signed-zeros|-ffp-contract=fast|-ffp-contract=on|-ffp-model=fast|-fno-honor-*|\
+     -fapprox-func|-mdaz-ftz|-fsingle-precision-constant|-mfpmath=387],
+    [AC_MSG_ERROR([$flag lets the compiler change results, so bounds would be wrong; remove it])])
+done
+
+AM_CONDITIONAL([X86_64], [test "$host_cpu" = x86_64])
+
+AC_DEFUN([RIG_NEED], [AC_SEARCH_LIBS([$1], [$2], [], [AC_MSG_ERROR([lib$2 is missing (Debian: $3)])])])
+RIG_NEED([fma], [m], [libc6-dev])
+RIG_NEED([pthread_create], [pthread], [libc6-dev])
+RIG_NEED([dlopen], [dl], [libc6-dev])
+RIG_NEED([__gmpq_init], [gmp], [libgmp-dev])
+RIG_NEED([mpfr_init2], [mpfr], [libmpfr-dev])
+RIG_NEED([mpfi_init2], [mpfi], [libmpfi-dev])
+RIG_NEED([inflate], [z], [zlib1g-dev])
+
+# These are loaded when first used, so that a short script starts fast: the build needs only their headers.
+AC_DEFUN([RIG_NEED_HEADER], [AC_CHECK_HEADER([$1], [], [AC_MSG_ERROR([$1 is missing (Debian: $2)])], [ ])])
+RIG_NEED_HEADER([cblas.h], [libopenblas-dev])
+RIG_NEED_HEADER([lapacke.h], [liblapacke-dev])
+RIG_NEED_HEADER([histedit.h], [libedit-dev])
+RIG_NEED_HEADER([Random123/philox.h], [librandom123-dev])
+PKG_CHECK_MODULES([CAIRO], [cairo])
+
+AC_CONFIG_FILES([Makefile])
+AC_OUTPUT

@@ -1,0 +1,18 @@
+/* Independent tasks on several threads. */
+#ifndef RIG_PAR_PARALLEL_H
+#define RIG_PAR_PARALLEL_H
+
+#include <stddef.h>
+
+/* `worker` is below the number of threads, and no two tasks run at once with the same one. */
+typedef void ParallelTask(size_t index, size_t worker, void *shared);
+
+/* Runs the tasks 0 to count - 1 and waits for them. The caller is worker 0, and all run in its floating-point
+ * environment. Inside a task, a further call stays on that thread. If a task runs out of memory, so does
+ * this. */
+void parallel_for(size_t threads, size_t count, ParallelTask *task, void *shared);
+
+/* How many processors this process may use. */
+size_t parallel_processors(void);
+
+#endif

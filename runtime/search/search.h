@@ -1,0 +1,84 @@
+/* Verified global optimisation over one model or the disjoint union of several. Whatever the status, the
+ * optimum lies in `value`, and every point that attains it lies in one of `points`. */
+#ifndef RIG_SEARCH_SEARCH_H
+#define RIG_SEARCH_SEARCH_H
+
+#include "runtime/context.h"
+#include "runtime/dag/model.h"
+
+typedef enum { SEARCH_UNIQUE, SEARCH_ENCLOSED, SEARCH_STOPPED, SEARCH_INFEASIBLE } SearchStatus;
+
+/* Why a search ended before its value was as narrow as asked. */
+typedef enum {
+    SEARCH_LIMIT_NONE,
+    SEARCH_LIMIT_TIME,
+    SEARCH_LIMIT_BOXES,
+    SEARCH_LIMIT_MEMORY,
+    SEARCH_LIMIT_INTERRUPT,
+    SEARCH_LIMIT_PRECISION, /* the boxes cannot be split further, or rounding errors exceed the tolerance */
+    SEARCH_LIMIT_DATA, /* the width of interval data, and no longer that of the boxes, sets the answer's */
+    SEARCH_LIMIT_UNBOUNDED, /* the objective passes every double that was tried, as at a pole */
+} SearchLimit;
+
+typedef enum { SEARCH_AUTO, SEARCH_TEXTBOOK } SearchMethod;
+
+typedef struct {
+    double seconds; /* may be infinite */
+    uint64_t boxes;
+    size_t bytes;
+} SearchLimits;
+
+typedef struct {
+    bool maximize;
+    SearchMethod method;
+    double tol;    /* the value's width, relative to max(1, |value|) */
+    double xtol;   /* the width of every box; infinite if any will do */
+    double within; /* keep every local optimum this close to the best; 0 for none, infinite for all */
+    SearchLimits limits;
+} SearchOptions;
+
+/* One connected cluster of boxes. */
+typedef struct {
+    size_t model; /* from 0 */
+    size_t dimension;
+    Number **at;        /* the hull: an interval for each parameter, or an exact end of its range */
+    Number *value;      /* holds the value of each optimum inside */
+    bool unique;        /* holds exactly one local optimum */
+    bool *unidentified; /* NULL, or for each parameter whether the objective seems flat along it: a guess */
+} SearchPoint;
+
+typedef struct {
+    size_t model;
+    size_t point;   /* the cluster that it belongs to */
+    Interval *ends; /* one for each parameter of the model */
+} SearchBox;
+
+typedef struct {
+    uint64_t value, gradient, hessian;
+} SearchEvaluations;
+
+typedef struct {
+    SearchStatus status;
+    SearchLimit limit;
+    Number *value;              /* empty if infeasible */
+    ARRAY(SearchPoint) points;  /* best first */
+    ARRAY(SearchBox) remaining; /* the boxes that the clusters are made of */
+    uint64_t boxes;
+    SearchEvaluations evaluations;
+    double seconds;
+} SearchResult;
+
+/* Minimise by "auto" to 1e-9, with no limit but the default on memory. */
+SearchOptions search_options_default(void);
+
+/* The models have one output each, need not be lowered, and are not changed. A parameter's `start` is tried
+ * first. False if a model has no interval form. Sets the rounding mode. */
+bool search_optimize(SearchResult *result, const Model *const *models, size_t model_count,
+                     const SearchOptions *options, const Context *context, Error *error);
+/* Frees what a result holds, all of which may be NULL or empty. */
+void search_result_clear(SearchResult *result);
+
+/* As a script sees it: "unique", "enclosed", "stopped" or "infeasible". */
+const char *search_status_name(SearchStatus status);
+
+#endif

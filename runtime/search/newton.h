@@ -1,0 +1,46 @@
+/* The preconditioned interval Newton step of Hansen and Sengupta: one Gauss-Seidel sweep with extended
+ * division. It never loses a zero of the box. */
+#ifndef RIG_SEARCH_NEWTON_H
+#define RIG_SEARCH_NEWTON_H
+
+#include <stddef.h>
+
+#include "runtime/arith/interval.h"
+
+/* Some of the coordinates, ascending. Without `indices`, the first `count`. */
+typedef struct {
+    const uint32_t *indices;
+    size_t count;
+} Coordinates;
+
+static inline size_t coordinates_at(Coordinates coordinates, size_t k) {
+    return coordinates.indices ? coordinates.indices[k] : k;
+}
+
+/* The equations F[i] = 0 in the unknowns x[i], for each free i. The other coordinates are like data: what is
+ * proved holds for each of their values in the box. F must be Lipschitz on the box. */
+typedef struct {
+    Coordinates free;
+    const double *center; /* a point of the box; NaN for a coordinate that is not free, if the residual was
+                             enclosed over all of its interval */
+    const Interval *residual; /* F at the center, for all `dimension` rows */
+    const Interval *jacobian; /* of F over the box: `dimension` by `dimension`, a row for each equation */
+} NewtonSystem;
+
+typedef struct {
+    bool empty;      /* the box holds no zero, and its contents are now unspecified */
+    bool contracted; /* some coordinate became narrower */
+    bool unique;     /* the box as it was given holds exactly one zero */
+    bool split;      /* no zero has gap.lo < x[coordinate] < gap.hi, which lies inside the new box */
+    size_t coordinate;
+    Interval gap; /* the one that is widest in proportion to its coordinate */
+} NewtonStep;
+
+typedef struct Newton Newton; /* a workspace, for one thread */
+
+Newton *newton_new(size_t dimension);
+void newton_free(Newton *newton);
+/* Shrinks the free coordinates of the box. Needs upward rounding, and allocates nothing. */
+NewtonStep newton_step(Newton *newton, Interval *box, const NewtonSystem *system);
+
+#endif

@@ -1,0 +1,32 @@
+/* A square system of equations F(x) = 0, as tapes for F and for its Jacobian. Immutable, and shared by
+ * threads.
+ */
+#ifndef RIG_SEARCH_SYSTEM_H
+#define RIG_SEARCH_SYSTEM_H
+
+#include "runtime/dag/jet.h"
+
+typedef struct System System;
+
+/* The equations are `dimension` scalars of a lowered graph, along no axis. NULL if the graph grows too large.
+ */
+System *system_of_equations(Graph *graph, const NodeId *equations, size_t dimension, Error *error);
+/* "The gradient is 0", from jets of orders 1 and 2 of one function, which must outlive it. Takes no time. */
+System *system_of_gradient(const Jet *first, const Jet *second);
+void system_free(System *system);
+size_t system_dimension(const System *system);
+
+/* Each tape gives F and its guards; the Jacobian's gives the derivatives too. */
+const Tape *system_residual_tape(const System *system);
+const Tape *system_jacobian_tape(const System *system);
+/* Where F's entries start among one box's results, on either tape. */
+size_t system_residual_offset(const System *system);
+/* From one box's results on either tape: whether F is defined on all of the box, and whether it is Lipschitz
+ * there, as a Newton step needs. */
+bool system_is_defined(const System *system, const Interval *results);
+bool system_is_lipschitz(const System *system, const Interval *results);
+/* Write out the full matrix, a row for each equation, from one box's results on the Jacobian's tape. */
+void system_jacobian(Interval *matrix, const System *system, const Interval *results);
+void system_jacobian_approximate(double *matrix, const System *system, const double *results);
+
+#endif

@@ -1,0 +1,20 @@
+/* Trees as text: Newick, with the additions of PAML, and the trees block of NEXUS. */
+#ifndef RIG_IO_NEWICK_H
+#define RIG_IO_NEWICK_H
+
+#include "runtime/tree/tree.h"
+
+typedef ARRAY(Tree *) TreeList;
+
+/* One tree and nothing else; the final semicolon may be left out. An error has its place in the text. */
+Tree *newick_parse(const char *text, Error *error);
+/* Appends the trees of a file's text, at least one and at most `limit`. */
+bool newick_read_trees(TreeList *trees, const char *text, size_t limit, Error *error);
+/* Releases the trees and the array. */
+void tree_list_free(TreeList *trees);
+
+/* A length that is a decimal of up to 17 digits is written as it is, and any other is rounded; an interval
+ * shows as a short decimal inside it. The caller frees the text, which ends in a semicolon. */
+char *newick_format(const Tree *tree);
+
+#endif

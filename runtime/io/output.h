@@ -1,0 +1,25 @@
+/* A file that replaces its target only once it is complete and on the disk: until then, and after any
+ * failure, the old file is untouched. A target that is no regular file, such as /dev/stdout, is written
+ * directly. A symbolic link is followed, and an old file's permissions are kept. */
+#ifndef RIG_IO_OUTPUT_H
+#define RIG_IO_OUTPUT_H
+
+#include <stdio.h>
+
+#include "runtime/error.h"
+
+typedef struct {
+    FILE *stream; /* write here without checking; output_commit reports what failed */
+    char *path, *target, *temporary;
+} Output;
+
+/* An error's message names the path. */
+bool output_open(Output *output, const char *path, Error *error);
+/* Each of these two ends the output. */
+bool output_commit(Output *output, Error *error);
+void output_discard(Output *output);
+
+/* All of the above for one block of bytes. */
+bool output_write_file(const char *path, const void *bytes, size_t length, Error *error);
+
+#endif

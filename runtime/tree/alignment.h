@@ -1,0 +1,59 @@
+/* Aligned sequences, with equal sites merged into patterns in the order of their first appearance. Immutable
+ * and reference counted, safely across threads. A cell is a symbol, which stands for a set of states. */
+#ifndef RIG_TREE_ALIGNMENT_H
+#define RIG_TREE_ALIGNMENT_H
+
+#include "runtime/arith/column.h"
+#include "runtime/tree/alphabet.h"
+
+#define ALIGNMENT_NO_SEQUENCE SIZE_MAX
+
+typedef struct {
+    Alphabet alphabet;
+    size_t sequence_count, pattern_count; /* both at least 1 */
+    size_t site_count;                    /* the sum of the counts; a codon is one site */
+    const char *const *names;             /* all different */
+    const uint64_t *counts;               /* by pattern; none is 0 */
+    size_t symbol_count;
+    const StateSet *symbols;
+} Alignment;
+
+/* Sequences as letters of the file, without blanks; not yet checked. */
+typedef struct {
+    char *name;
+    const char *letters;
+    size_t length;
+    size_t line; /* where it starts in its file, or 0 */
+} Sequence;
+
+typedef struct {
+    SequenceType type; /* SEQUENCE_UNKNOWN: guessed, never as codons */
+    GeneticCode code;
+    bool drop_gaps;         /* leave out each site at which some sequence has a gap or an ambiguity */
+    const uint64_t *counts; /* optional: how many sites each column stands for */
+    size_t count_count;
+} AlignmentOptions;
+
+/* An error names the sequence and the site, and has the sequence's line. */
+Alignment *alignment_new(const Sequence *sequences, size_t count, const AlignmentOptions *options,
+                         Error *error);
+Alignment *alignment_retain(const Alignment *alignment);
+void alignment_release(Alignment *alignment); /* accepts NULL */
+
+/* The sequence of that name; failing that, the only one that differs by blanks for underscores; failing that,
+ * the one of that number, from 1. Otherwise ALIGNMENT_NO_SEQUENCE. Takes constant time. */
+size_t alignment_find(const Alignment *alignment, const char *name);
+/* For each pattern, the sequence's index into `symbols`. */
+void alignment_codes(uint32_t *codes, const Alignment *alignment, size_t sequence);
+StateSet alignment_states(const Alignment *alignment, size_t sequence, size_t pattern);
+/* Both are counted from 0. */
+size_t alignment_pattern_of(const Alignment *alignment, size_t site);
+/* Those sequences, which are all different, in that order. */
+Alignment *alignment_subset(const Alignment *alignment, const size_t *sequences, size_t count);
+
+/* The exact share of each state among the cells that hold one state. */
+Column *alignment_frequencies(const Alignment *alignment);
+/* For codons: the same for A, C, G and T at the position 0, 1 or 2. */
+Column *alignment_position_frequencies(const Alignment *alignment, size_t position);
+
+#endif

@@ -6,7 +6,7 @@
 #ifndef RIG_LANG_VALUE_H
 #define RIG_LANG_VALUE_H
 
-#include "lang/text.h"
+#include "lang/buffer.h"
 #include "runtime/arith/column.h"
 #include "runtime/memory.h"
 
@@ -101,8 +101,8 @@ bool value_to_integer(int64_t *result, Value value);
 
 Value value_from_string(const char *string);
 Value value_from_bytes(const char *bytes, size_t length);
-/* Takes the text, and leaves it empty. */
-Value value_from_text(Text *text);
+/* Takes the bytes of the buffer, and leaves it empty. */
+Value value_from_buffer(Buffer *buffer);
 /* Borrowed. */
 const char *value_string(Value string);
 
@@ -173,15 +173,15 @@ typedef struct {
 } Style;
 
 /* As a script would write it; bounds are rounded outward. Strings are quoted. */
-void format_value(Text *text, Value value, const Style *style);
+void format_value(Buffer *buffer, Value value, const Style *style);
 /* As `print` shows it: a string bare, a table in columns, a result as its report. No final line end. */
-void format_display(Text *text, Value value, const Style *style);
-void format_json(Text *text, Value value, const Style *style);
-void format_interval(Text *text, Interval x, const Style *style);
+void format_display(Buffer *buffer, Value value, const Style *style);
+void format_json(Buffer *buffer, Value value, const Style *style);
+void format_interval(Buffer *buffer, Interval x, const Style *style);
 /* One end alone, rounded down or up. */
-void format_bound(Text *text, double x, bool upward, int digits);
+void format_bound(Buffer *buffer, double x, bool upward, int digits);
 /* Rounded to nearest; with 17 digits or more, the shortest text that reads back as x. */
-void format_double(Text *text, double x, int digits);
+void format_double(Buffer *buffer, double x, int digits);
 
 /* ---- Objects: kinds of value that other files add ---- */
 
@@ -194,9 +194,9 @@ typedef struct {
     Value (*index)(Value self, Value key, Error *error);
     /* Optional, for two objects of this class; without it, an object equals only itself. */
     bool (*equal)(Value a, Value b);
-    void (*text)(Text *text, Value self, const Style *style);
+    void (*text)(Buffer *buffer, Value self, const Style *style);
     /* Optional; without it, JSON is an object of the fields. */
-    void (*json)(Text *text, Value self, const Style *style);
+    void (*json)(Buffer *buffer, Value self, const Style *style);
     void (*free)(void *data); /* optional */
 } ObjectClass;
 
@@ -215,7 +215,7 @@ size_t object_index(Value part);
 typedef struct {
     const char *name; /* "a search result" */
     /* The readable report, without a final line end. */
-    void (*describe)(Text *text, Value result, const Style *style);
+    void (*describe)(Buffer *buffer, Value result, const Style *style);
     void (*free)(void *payload); /* optional */
 } ResultClass;
 

@@ -173,15 +173,15 @@ typedef struct {
 } Style;
 
 /* As a script would write it; bounds are rounded outward. Strings are quoted. */
-void format_value(Buffer *buffer, Value value, const Style *style);
+void show_value(Buffer *buffer, Value value, const Style *style);
 /* As `print` shows it: a string bare, a table in columns, a result as its report. No final line end. */
-void format_display(Buffer *buffer, Value value, const Style *style);
-void format_json(Buffer *buffer, Value value, const Style *style);
-void format_interval(Buffer *buffer, Interval x, const Style *style);
+void show_display(Buffer *buffer, Value value, const Style *style);
+void show_json(Buffer *buffer, Value value, const Style *style);
+void show_interval(Buffer *buffer, Interval x, const Style *style);
 /* One end alone, rounded down or up. */
-void format_bound(Buffer *buffer, double x, bool upward, int digits);
+void show_bound(Buffer *buffer, double x, bool upward, int digits);
 /* Rounded to nearest; with 17 digits or more, the shortest text that reads back as x. */
-void format_double(Buffer *buffer, double x, int digits);
+void show_double(Buffer *buffer, double x, int digits);
 
 /* ---- Objects: kinds of value that other files add ---- */
 

@@ -19,18 +19,18 @@ enum { READ_BLOCK = 1 << 16, HUGE_PAGE = 1 << 21, SNIFFED_BYTES = 4096, END_OF_F
 
 typedef ARRAY(char) Bytes;
 
-static void replace(Text *text, Bytes bytes) {
+static void replace(PlainText *text, Bytes bytes) {
     ARRAY_RESERVE(bytes, bytes.count + 1);
     bytes.items[bytes.count] = '\0';
     free(text->bytes);
-    *text = (Text){bytes.items, bytes.count};
+    *text = (PlainText){bytes.items, bytes.count};
 }
 
-static bool starts_with(const Text *text, const char *mark, size_t length) {
+static bool starts_with(const PlainText *text, const char *mark, size_t length) {
     return text->length >= length && memcmp(text->bytes, mark, length) == 0;
 }
 
-static bool inflate_text(Text *text, Error *error) {
+static bool inflate_text(PlainText *text, Error *error) {
     size_t limit = text->length * TEXT_INFLATED_RATIO;
     limit = limit < TEXT_INFLATED_FLOOR ? TEXT_INFLATED_FLOOR
             : limit > TEXT_SIZE_LIMIT   ? TEXT_SIZE_LIMIT
@@ -73,7 +73,7 @@ typedef struct {
     bool big_endian;
 } Encoding;
 
-static Encoding detect_encoding(const Text *text) {
+static Encoding detect_encoding(const PlainText *text) {
     if (starts_with(text, "\xff\xfe\0\0", 4) || starts_with(text, "\0\0\xfe\xff", 4))
         return (Encoding){4, text->bytes[0] == 0};
     if (starts_with(text, "\xff\xfe", 2) || starts_with(text, "\xfe\xff", 2))
@@ -89,14 +89,14 @@ static Encoding detect_encoding(const Text *text) {
     return (Encoding){1, false};
 }
 
-static uint32_t unit_at(const Text *text, size_t offset, Encoding encoding) {
+static uint32_t unit_at(const PlainText *text, size_t offset, Encoding encoding) {
     uint32_t value = 0;
     for (size_t i = 0; i < encoding.unit; i++)
         value = value << 8 | (uint8_t)text->bytes[offset + (encoding.big_endian ? i : encoding.unit - 1 - i)];
     return value;
 }
 
-static bool narrow_text(Text *text, Encoding encoding, Error *error) {
+static bool narrow_text(PlainText *text, Encoding encoding, Error *error) {
     Bytes narrow = {0};
     bool valid = text->length % encoding.unit == 0;
     for (size_t i = 0; valid && i < text->length; i += encoding.unit) {
@@ -135,7 +135,7 @@ static uint32_t from_windows_1252(uint8_t byte) {
 }
 
 /* Goes by character, since files that were joined may mix encodings and hold a mark at each seam. */
-static void repair_utf8(Text *text) {
+static void repair_utf8(PlainText *text) {
     Bytes repaired = {0};
     ARRAY_RESERVE(repaired, text->length + 1);
     const uint8_t *const end = (const uint8_t *)text->bytes + text->length;
@@ -157,7 +157,7 @@ static void repair_utf8(Text *text) {
     replace(text, repaired);
 }
 
-static bool is_ascii(const Text *text) {
+static bool is_ascii(const PlainText *text) {
     uint64_t seen = 0;
     size_t i = 0;
     for (uint64_t words[4]; i + sizeof words <= text->length; i += sizeof words) {
@@ -170,7 +170,7 @@ static bool is_ascii(const Text *text) {
 }
 
 /* CR CR LF, which converting a file twice leaves, is one line end. */
-static void unify_line_ends(Text *text) {
+static void unify_line_ends(PlainText *text) {
     char *const end = text->bytes + text->length;
     char *from = memchr(text->bytes, '\r', text->length), *to = from;
     if (!from)
@@ -187,7 +187,7 @@ static void unify_line_ends(Text *text) {
     text->length = (size_t)(to - text->bytes);
 }
 
-static bool refuse_foreign_format(const Text *text, Error *error) {
+static bool refuse_foreign_format(const PlainText *text, Error *error) {
     static const struct {
         const char *mark, *advice;
     } formats[] = {
@@ -205,7 +205,7 @@ static bool refuse_foreign_format(const Text *text, Error *error) {
     return true;
 }
 
-static bool make_plain(Text *text, Error *error) {
+static bool make_plain(PlainText *text, Error *error) {
     if ((starts_with(text, "\x1f\x8b", 2) && !inflate_text(text, error)) ||
         !refuse_foreign_format(text, error))
         return false;
@@ -229,7 +229,7 @@ static void prefer_huge_pages(char *block, size_t size) {
         madvise(block + skipped, (size - skipped) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
 }
 
-static bool read_all(Text *text, int descriptor, Error *error) {
+static bool read_all(PlainText *text, int descriptor, Error *error) {
     struct stat status;
     size_t size = fstat(descriptor, &status) == 0 && S_ISREG(status.st_mode) ? (size_t)status.st_size : 0;
     Bytes bytes = {0};
@@ -255,40 +255,40 @@ static bool read_all(Text *text, int descriptor, Error *error) {
     return got >= 0;
 }
 
-bool text_load_descriptor(Text *text, int descriptor, const char *name, Error *error) {
-    *text = (Text){0};
+bool plain_text_load_descriptor(PlainText *text, int descriptor, const char *name, Error *error) {
+    *text = (PlainText){0};
     Error cause;
     if (read_all(text, descriptor, &cause) && make_plain(text, &cause))
         return true;
-    text_free(text);
+    plain_text_free(text);
     return error_set(error, "cannot read \"%s\": %s", name, cause.message);
 }
 
-bool text_load(Text *text, const char *path, Error *error) {
-    *text = (Text){0};
+bool plain_text_load(PlainText *text, const char *path, Error *error) {
+    *text = (PlainText){0};
     const int descriptor = open(path, O_RDONLY | O_CLOEXEC);
     if (descriptor < 0)
         return error_set(error, "cannot read \"%s\": %s", path,
                          errno == ENOENT ? "there is no such file" : strerror(errno));
-    const bool loaded = text_load_descriptor(text, descriptor, path, error);
+    const bool loaded = plain_text_load_descriptor(text, descriptor, path, error);
     close(descriptor);
     return loaded;
 }
 
-bool text_decode(Text *text, const char *bytes, size_t length, Error *error) {
-    *text = (Text){NEW(char, length + 1), length};
+bool plain_text_decode(PlainText *text, const char *bytes, size_t length, Error *error) {
+    *text = (PlainText){NEW(char, length + 1), length};
     if (length)
         memcpy(text->bytes, bytes, length);
     Error cause;
     if (make_plain(text, &cause))
         return true;
-    text_free(text);
+    plain_text_free(text);
     return error_set(error, "cannot read the text: %s", cause.message);
 }
 
-void text_free(Text *text) {
+void plain_text_free(PlainText *text) {
     free(text->bytes);
-    *text = (Text){0};
+    *text = (PlainText){0};
 }
 
 bool text_error(Error *error, const char *start, const char *place, const char *format, ...) {

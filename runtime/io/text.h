@@ -13,15 +13,15 @@ enum { TEXT_INFLATED_FLOOR = 1 << 28, TEXT_INFLATED_RATIO = 200 };
 typedef struct {
     char *bytes; /* the owner may change them */
     size_t length;
-} Text;
+} PlainText;
 
 /* The path may be a pipe. An error's message names it. */
-bool text_load(Text *text, const char *path, Error *error);
+bool plain_text_load(PlainText *text, const char *path, Error *error);
 /* Reads to the end, and leaves the descriptor open. The name is for messages. */
-bool text_load_descriptor(Text *text, int descriptor, const char *name, Error *error);
+bool plain_text_load_descriptor(PlainText *text, int descriptor, const char *name, Error *error);
 /* Copies the bytes. */
-bool text_decode(Text *text, const char *bytes, size_t length, Error *error);
-void text_free(Text *text);
+bool plain_text_decode(PlainText *text, const char *bytes, size_t length, Error *error);
+void plain_text_free(PlainText *text);
 
 /* As error_at, at the line and the column (in characters) of `place`, which lies in the text from `start`. */
 bool text_error(Error *error, const char *start, const char *place, const char *format, ...)

@@ -9,8 +9,9 @@
 typedef enum { DOMAIN_NUMBERS, DOMAIN_BRANCHES } Domain;
 
 static philox4x64_ctr_t block_of(const RandomStream *stream, Domain domain, uint64_t index) {
-    return philox4x64((philox4x64_ctr_t){{index, domain, 0, 0}},
-                      (philox4x64_key_t){{stream->key[0], stream->key[1]}});
+    const philox4x64_ctr_t counter = {{index, domain, 0, 0}};
+    const philox4x64_key_t key = {{stream->key[0], stream->key[1]}};
+    return philox4x64(counter, key);
 }
 
 RandomStream random_stream(uint64_t seed) {

@@ -1,0 +1,163 @@
+/* The random_ functions, and `replicate`. Each call takes one stream, whatever it draws from it. */
+#include "lang/random.h"
+
+#include <float.h>
+
+#include "runtime/par/parallel.h"
+#include "runtime/sample/alias.h"
+
+enum { MOST_DRAWS = 1 << 30 };
+
+RandomStream call_stream(const Call *call) {
+    RandomState *const state = call_random(call);
+    const RandomStream root = random_stream(state->seed);
+    const RandomStream trunk = random_branch(&root, state->stream);
+    return random_branch(&trunk, state->position++);
+}
+
+/* n values of origin + scale * variate. */
+static Value draw_list(Call *call, double (*variate)(RandomStream *), double origin, double scale) {
+    size_t count = 0;
+    if (!call_size(&count, call, "n", 0, MOST_DRAWS))
+        return NO_VALUE;
+    RandomStream stream = call_stream(call);
+    Column *const column = column_new(count);
+    for (size_t k = 0; k < count; k++) {
+        const double x = origin + scale * variate(&stream);
+        if (!isfinite(x)) {
+            column_release(column);
+            return call_fail(call, "a draw is beyond the largest double; use a smaller scale");
+        }
+        column_push_double(column, x);
+    }
+    return list_from_column(column, true);
+}
+
+static Value draw_uniform(Call *call) {
+    double a = 0, b = 1;
+    if (!call_double(&a, call, "a", -DBL_MAX, DBL_MAX) || !call_double(&b, call, "b", -DBL_MAX, DBL_MAX))
+        return NO_VALUE;
+    if (b < a)
+        return call_fail_at(call, "b", "the upper end is below the lower end");
+    return draw_list(call, random_unit, a, b - a);
+}
+BUILTIN(draw_uniform, "random_uniform", "n, a = 0, b = 1", "A list of n uniform draws between a and b.")
+
+static Value draw_normal(Call *call) {
+    double mu = 0, sigma = 1;
+    if (!call_double(&mu, call, "mu", -DBL_MAX, DBL_MAX) || !call_double(&sigma, call, "sigma", 0, DBL_MAX))
+        return NO_VALUE;
+    return draw_list(call, random_normal, mu, sigma);
+}
+BUILTIN(draw_normal, "random_normal", "n, mu = 0, sigma = 1", "A list of n normal draws.")
+
+static Value draw_exponential(Call *call) {
+    double rate = 1;
+    if (!call_double(&rate, call, "rate", -DBL_MAX, DBL_MAX))
+        return NO_VALUE;
+    if (rate <= 0)
+        return call_fail_at(call, "rate", "the rate must be positive");
+    return draw_list(call, random_exponential, 0, 1 / rate);
+}
+BUILTIN(draw_exponential, "random_exponential", "n, rate = 1", "A list of n exponential draws.")
+
+static Value draw_categorical(Call *call) {
+    size_t count = 0, categories = 0;
+    double *weights = NULL;
+    if (!call_size(&count, call, "n", 0, MOST_DRAWS) || !call_doubles(&weights, &categories, call, "weights"))
+        return NO_VALUE;
+    AliasTable table;
+    const bool valid = alias_init(&table, weights, categories);
+    free(weights);
+    if (!valid)
+        return call_fail_at(call, "weights", "weights must be finite, none negative and some positive");
+    RandomStream stream = call_stream(call);
+    const Value list = list_new(count);
+    for (size_t k = 0; k < count; k++)
+        list_set(list, k, value_from_integer((int64_t)alias_draw(&table, &stream) + 1));
+    alias_clear(&table);
+    return list;
+}
+BUILTIN(draw_categorical, "random_categorical", "n, weights",
+        "A list of n indices, drawn with chances in proportion to the weights.")
+
+static Value draw_permutation(Call *call) {
+    size_t count = 0;
+    if (!call_size(&count, call, "n", 0, MOST_DRAWS))
+        return NO_VALUE;
+    RandomStream stream = call_stream(call);
+    Value *const items = NEW(Value, count);
+    for (size_t k = 0; k < count; k++) {
+        const size_t place = random_below(&stream, k + 1);
+        items[k] = items[place];
+        items[place] = value_from_integer((int64_t)k + 1);
+    }
+    const Value list = list_from_values(items, count);
+    free(items);
+    return list;
+}
+BUILTIN(draw_permutation, "random_permutation", "n", "The numbers 1 to n in a random order.")
+
+/* Calls run in waves, so that their output appears as they go and few forks exist at once. */
+enum { WAVE_CALLS_PER_THREAD = 256 };
+
+typedef struct {
+    const Call *call;
+    Value function;
+    RandomStream trunk;
+    size_t first; /* of the wave */
+    Call *forks;
+    Value *results;
+    atomic_size_t first_failure; /* later calls are skipped, and all earlier ones are made */
+} Replication;
+
+static void replicate_one(size_t place, size_t worker, void *shared) {
+    (void)worker;
+    Replication *const job = shared;
+    const size_t index = job->first + place;
+    Call *const fork = &job->forks[place];
+    *fork = call_fork(job->call);
+    if (index > job->first_failure)
+        return;
+    RandomStream branch = random_branch(&job->trunk, index);
+    RandomState *const state = call_random(fork);
+    *state = (RandomState){.seed = state->seed, .stream = random_bits(&branch)};
+    const Value number = value_from_integer((int64_t)index + 1);
+    job->results[index] = call_apply(fork, job->function, &number, 1);
+    if (!value_exists(job->results[index])) {
+        size_t seen = job->first_failure;
+        while (index < seen && !atomic_compare_exchange_weak(&job->first_failure, &seen, index))
+            continue;
+    }
+}
+
+static Value replicate(Call *call) {
+    size_t count = 0;
+    Replication job = {.call = call, .first_failure = SIZE_MAX};
+    if (!call_size(&count, call, "n", 0, MOST_DRAWS) || !call_function(&job.function, call, "f"))
+        return NO_VALUE;
+    if (call_graph(call))
+        return call_fail(call, "replicate cannot run inside a model; write {f(i) for i in 1:n}");
+    const Context *const context = call_context(call);
+    const size_t wave = WAVE_CALLS_PER_THREAD * context->threads;
+    job.trunk = call_stream(call);
+    job.forks = NEW(Call, count < wave ? count : wave);
+    job.results = NEW(Value, count);
+    for (; job.first < count && job.first_failure == SIZE_MAX; job.first += wave) {
+        const size_t size = count - job.first < wave ? count - job.first : wave;
+        parallel_for(context->threads, size, replicate_one, &job);
+        for (size_t place = 0; place < size; place++)
+            call_join(call, &job.forks[place]);
+    }
+    Value list = NO_VALUE;
+    if (job.first_failure == SIZE_MAX)
+        list = list_from_values(job.results, count);
+    else
+        for (size_t k = 0; k < count; k++)
+            value_release(job.results[k]);
+    free(job.forks);
+    free(job.results);
+    return list;
+}
+BUILTIN(replicate, "replicate", "n, f",
+        "The list of f(1) to f(n), run in parallel on separate random streams.")

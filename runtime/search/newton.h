@@ -43,4 +43,11 @@ void newton_free(Newton *newton);
 /* Shrinks the free coordinates of the box. Needs upward rounding, and allocates nothing. */
 NewtonStep newton_step(Newton *newton, Interval *box, const NewtonSystem *system);
 
+/* These two ask about the system of the latest step. */
+/* Whether every matrix in the Jacobian's enclosure is regular, so that the box held at most one zero. */
+bool newton_is_regular(Newton *newton);
+/* A guess at where the zeros lie, as an offset from the center for each free coordinate in turn, whether or
+ * not that is inside the box. False if there is no telling. */
+bool newton_guess(Newton *newton, Interval *offsets);
+
 #endif

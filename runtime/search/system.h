@@ -21,12 +21,15 @@ const Tape *system_residual_tape(const System *system);
 const Tape *system_jacobian_tape(const System *system);
 /* Where F's entries start among one box's results, on either tape. */
 size_t system_residual_offset(const System *system);
-/* From one box's results on either tape: whether F is defined on all of the box, and whether it is Lipschitz
- * there, as a Newton step needs. */
+/* From one box's results on either tape: whether the function is defined on all of the box, and whether F is
+ * Lipschitz there, as a Newton step needs. */
 bool system_is_defined(const System *system, const Interval *results);
 bool system_is_lipschitz(const System *system, const Interval *results);
 /* Write out the full matrix, a row for each equation, from one box's results on the Jacobian's tape. */
 void system_jacobian(Interval *matrix, const System *system, const Interval *results);
 void system_jacobian_approximate(double *matrix, const System *system, const double *results);
+
+/* One box's results in MPFI, on a jet's tape or either of a system's, as doubles with the same decoration. */
+void system_round_results(Interval *results, const Precise *precise, size_t count);
 
 #endif

@@ -8,7 +8,8 @@ typedef ARRAY(Tree *) TreeList;
 
 /* One tree and nothing else; the final semicolon may be left out. An error has its place in the text. */
 Tree *newick_parse(const char *text, Error *error);
-/* Appends the trees of a file's text, at least one and at most `limit`. */
+/* Fills an empty list with the trees of a file: at least one, and at most `limit`. Free it after a failure
+ * too. */
 bool newick_read_trees(TreeList *trees, const char *text, size_t limit, Error *error);
 /* Releases the trees and the array. */
 void tree_list_free(TreeList *trees);
@@ -16,5 +17,7 @@ void tree_list_free(TreeList *trees);
 /* A length that is a decimal of up to 17 digits is written as it is, and any other is rounded; an interval
  * shows as a short decimal inside it. The caller frees the text, which ends in a semicolon. */
 char *newick_format(const Tree *tree);
+/* The same without PAML's labels, which other programs would take for parts of names. */
+char *newick_format_without_labels(const Tree *tree);
 
 #endif

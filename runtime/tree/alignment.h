@@ -7,6 +7,9 @@
 #include "runtime/tree/alphabet.h"
 
 #define ALIGNMENT_NO_SEQUENCE SIZE_MAX
+/* Their product fits in 64 bits. */
+#define ALIGNMENT_SITE_LIMIT UINT64_C(1000000000000)
+enum { ALIGNMENT_SEQUENCE_LIMIT = 10000000 };
 
 typedef struct {
     Alphabet alphabet;
@@ -15,7 +18,7 @@ typedef struct {
     const char *const *names;             /* all different */
     const uint64_t *counts;               /* by pattern; none is 0 */
     size_t symbol_count;
-    const StateSet *symbols;
+    const StateSet *symbols; /* the states themselves, in order, then the gaps and ambiguities that occur */
 } Alignment;
 
 /* Sequences as letters of the file, without blanks; not yet checked. */
@@ -46,8 +49,13 @@ size_t alignment_find(const Alignment *alignment, const char *name);
 /* For each pattern, the sequence's index into `symbols`. */
 void alignment_codes(uint32_t *codes, const Alignment *alignment, size_t sequence);
 StateSet alignment_states(const Alignment *alignment, size_t sequence, size_t pattern);
+const char *alignment_spelling(const Alignment *alignment, size_t sequence, size_t pattern);
 /* Both are counted from 0. */
 size_t alignment_pattern_of(const Alignment *alignment, size_t site);
+/* Where the site was before gaps were dropped. */
+size_t alignment_original_site(const Alignment *alignment, size_t site);
+/* The letters of all sites, in their usual spelling. The caller frees them. */
+char *alignment_letters(const Alignment *alignment, size_t sequence);
 /* Those sequences, which are all different, in that order. */
 Alignment *alignment_subset(const Alignment *alignment, const size_t *sequences, size_t count);
 

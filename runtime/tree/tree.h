@@ -46,6 +46,9 @@ static inline size_t tree_edge_count(const Tree *tree) {
 /* A new reference, or NULL if the edge above the node has no length. */
 Number *tree_length(const Tree *tree, uint32_t node);
 
+/* In the order of `leaves`. The caller frees the array, but not the names. */
+const char **tree_leaf_names(const Tree *tree);
+
 /* Takes nodes in their order: each adopts the latest `child_count` subtrees that have no parent yet. */
 typedef struct TreeBuilder TreeBuilder;
 

@@ -1,0 +1,104 @@
+#include <stdio.h>
+#include <string.h>
+
+#include "runtime/arith/format.h"
+#include "runtime/io/newick.h"
+
+enum { EXACT_DIGITS = 17, INSIDE_DIGITS = 4 };
+
+typedef ARRAY(char) Letters;
+
+static void append(Letters *text, const char *string) {
+    const size_t size = strlen(string);
+    ARRAY_RESERVE(*text, text->count + size + 1);
+    memcpy(text->items + text->count, string, size + 1);
+    text->count += size;
+}
+
+static bool needs_quotes(const char *name) {
+    if (strstr(name, "\xc2\xa0") || strncmp(name, "\xe2\x80", 2) == 0)
+        return true;
+    for (; *name; name++)
+        if ((unsigned char)*name <= ' ' || strchr("()[]{}':;,\"#$@=<>&\\", *name))
+            return true;
+    return false;
+}
+
+static void append_name(Letters *text, const char *name) {
+    if (!needs_quotes(name)) {
+        append(text, name);
+        return;
+    }
+    append(text, "'");
+    for (; *name; name++)
+        append(text, *name == '\'' ? "''" : (char[]){*name, '\0'});
+    append(text, "'");
+}
+
+static bool lies_inside(const char *text, const Number *length) {
+    Error unused;
+    Number *const point = number_parse(text, strlen(text), &unused);
+    const bool inside = point && number_is_inside(point, length) == TRUTH_TRUE;
+    number_release(point);
+    return inside;
+}
+
+/* The fewest digits that stay inside an interval, or that tell a double from its neighbours. */
+static char *length_text(const Number *length) {
+    const Interval range = number_to_interval(length);
+    mpq_srcptr const rational = number_rational(length);
+    char *text = rational ? format_exact(rational, EXACT_DIGITS) : NULL;
+    if (text)
+        return text;
+    if (rational)
+        return range.lo == range.hi ? format_shortest(range.lo)
+                                    : format_rational(rational, EXACT_DIGITS, ROUND_NEAREST);
+    if (!interval_is_bounded(range))
+        return format_shortest(isfinite(range.lo) ? range.lo : isfinite(range.hi) ? range.hi : 0);
+    for (size_t digits = INSIDE_DIGITS;; digits++) {
+        text = format_number(length, digits, ROUND_NEAREST);
+        if (digits == EXACT_DIGITS || lies_inside(text, length))
+            return text;
+        free(text);
+    }
+}
+
+static char *format_tree(const Tree *tree, bool with_labels) {
+    /* Each inner node opens its bracket before the first leaf below it. */
+    uint32_t *const openings = NEW(uint32_t, tree->node_count);
+    for (size_t i = 0; i < tree->node_count; i++)
+        openings[tree->nodes[i].first] += tree->nodes[i].child_count > 0;
+    Letters text = {0};
+    for (uint32_t i = 0; i < tree->node_count; i++) {
+        const TreeNode *const node = &tree->nodes[i];
+        for (uint32_t k = 0; k < openings[i]; k++)
+            append(&text, "(");
+        if (node->child_count)
+            append(&text, ")");
+        append_name(&text, node->name);
+        if (with_labels && node->label) {
+            char label[16];
+            snprintf(label, sizeof label, " #%u", node->label);
+            append(&text, label);
+        }
+        Number *const length = tree_length(tree, i);
+        if (length) {
+            char *const digits = length_text(length);
+            append(&text, ":");
+            append(&text, digits);
+            free(digits);
+            number_release(length);
+        }
+        append(&text, node->next_sibling != TREE_NO_NODE ? "," : node->parent == TREE_NO_NODE ? ";" : "");
+    }
+    free(openings);
+    return text.items;
+}
+
+char *newick_format(const Tree *tree) {
+    return format_tree(tree, true);
+}
+
+char *newick_format_without_labels(const Tree *tree) {
+    return format_tree(tree, false);
+}

@@ -1,0 +1,227 @@
+/* What surrounds the trees of a file: PAML's count line and notes, or the blocks of NEXUS. */
+#include <stdio.h>
+#include <string.h>
+
+#include "runtime/io/newick.h"
+#include "runtime/io/newick_parser.h"
+#include "runtime/io/text.h"
+
+void tree_list_free(TreeList *trees) {
+    for (size_t i = 0; i < trees->count; i++)
+        tree_release(trees->items[i]);
+    free(trees->items);
+    *trees = (TreeList){0};
+}
+
+static bool add_tree(TreeList *trees, NewickParser *parser) {
+    Tree *const tree = newick_parser_next(parser);
+    if (tree) {
+        ARRAY_PUSH(*trees, tree);
+        return true;
+    }
+    Error *const error = parser->scanner.error;
+    const Error cause = *error;
+    return error_at(error, cause.line, cause.column, "in tree %zu, %s", trees->count + 1, cause.message);
+}
+
+static bool starts_line(const Scanner *scanner) {
+    const char *const end = before_blanks(scanner->start, scanner->at);
+    return end == scanner->start || end[-1] == '\n';
+}
+
+/* Skips remarks: in brackets, in C's style (PAML's files put a blank inside the opening), or from # or //
+ * to the end of the line. With `notes_may_start`, a line that starts with // ends the file. */
+static bool skip_remarks(Scanner *scanner, bool notes_may_start) {
+    while (scanner_skip(scanner)) {
+        const char *const at = scanner->at;
+        const bool slashes = at[0] == '/' && at[1] == '/';
+        if (slashes && notes_may_start && starts_line(scanner)) {
+            scanner->at += strlen(at);
+        } else if (slashes || *at == '#') {
+            scanner->at = next_line(at);
+        } else if (*at == '/' && *after_blanks(at + 1) == '*') {
+            const char *const end = strstr(at, "*/");
+            scanner->at = end ? end + 2 : at + strlen(at);
+        } else if (*at == ';') {
+            scanner->at++;
+        } else {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* "TREES" or "LEAVES TREES". Gives the number of trees, or 0 if there is no such line. */
+static size_t read_count_line(Scanner *scanner) {
+    const char *at = scanner->at;
+    size_t count = 0;
+    for (int field = 0; field < 2 && is_digit(*at); field++) {
+        char *end;
+        count = strtoull(at, &end, 10);
+        at = after_blanks(end);
+    }
+    if (*at != '\n')
+        return 0;
+    scanner->at = at;
+    return count;
+}
+
+static bool fail_no_tree(Scanner *scanner) {
+    char found[24];
+    return SCANNER_FAIL(scanner, scanner->at, "expected a Newick tree, which starts with '(', but found %s%s",
+                        describe_character(found, scanner->at),
+                        *scanner->at == '>' ? "; this looks like an alignment, which read_alignment reads"
+                                            : "");
+}
+
+static bool read_list(TreeList *trees, NewickParser *parser, size_t limit) {
+    Scanner *const scanner = &parser->scanner;
+    if (!skip_remarks(scanner, false))
+        return false;
+    const char *const count_line = scanner->at;
+    const size_t promised = read_count_line(scanner);
+    while (trees->count < limit) {
+        const bool complete = trees->count > 0 && trees->count >= promised;
+        const bool in_notes = complete && promised > 0;
+        const char *const before = scanner->at;
+        /* Without a count, only the usual words tell notes from a remark between two trees. */
+        if (!skip_remarks(scanner, in_notes))
+            return in_notes;
+        if (complete && memmem(before, (size_t)(scanner->at - before), "end of file", strlen("end of file")))
+            return true;
+        if (*scanner->at != '(') {
+            /* Prose may follow the last tree, but must not hide further ones. */
+            if (in_notes || (complete && !strstr(scanner->at, ");")))
+                return true;
+            if (*scanner->at || trees->count == 0)
+                return fail_no_tree(scanner);
+            return SCANNER_FAIL(
+                scanner, count_line,
+                "the first line promises %zu trees, but the file holds %zu; correct or remove it", promised,
+                trees->count);
+        }
+        if (!add_tree(trees, parser))
+            return in_notes;
+        if (in_notes && scanner->at[-1] != ';') {
+            tree_release(trees->items[--trees->count]);
+            return true;
+        }
+    }
+    return true;
+}
+
+static void clear_translation(NewickParser *parser) {
+    name_index_free(&parser->key_index);
+    name_list_clear(&parser->keys);
+    name_list_clear(&parser->taxa);
+}
+
+static bool at_command_end(const Scanner *scanner) {
+    return !*scanner->at || (scanner_word_is(scanner, ";") && scanner->at[-1] == ';');
+}
+
+static bool index_translation(NewickParser *parser, const char *place) {
+    const size_t repeat =
+        name_index_init(&parser->key_index, (const char *const *)parser->keys.items, parser->keys.count);
+    return repeat == NAME_ABSENT ||
+           SCANNER_FAIL(&parser->scanner, place, "the translate table gives '%.200s' twice",
+                        parser->keys.items[repeat]);
+}
+
+/* Without a translate table, a number stands for that taxon of the taxa block, unless names are numbers. */
+static bool read_taxlabels(NewickParser *parser) {
+    Scanner *const scanner = &parser->scanner;
+    bool has_number = false;
+    clear_translation(parser);
+    while (true) {
+        if (!scanner_token(scanner))
+            return false;
+        if (at_command_end(scanner))
+            return has_number || index_translation(parser, scanner->at);
+        char key[24];
+        snprintf(key, sizeof key, "%zu", parser->keys.count + 1);
+        has_number |= name_to_number(scanner->word.items, UINT32_MAX) || scanner->word.count == 0;
+        ARRAY_PUSH(parser->keys, memory_string(key));
+        ARRAY_PUSH(parser->taxa, memory_string(scanner->word.items));
+    }
+}
+
+static bool read_translate(NewickParser *parser) {
+    Scanner *const scanner = &parser->scanner;
+    const char *const start = scanner->at;
+    clear_translation(parser);
+    while (scanner_token(scanner)) {
+        if (at_command_end(scanner))
+            return index_translation(parser, start);
+        if (scanner_word_is(scanner, ","))
+            continue;
+        char *const key = memory_string(scanner->word.items);
+        ARRAY_PUSH(parser->keys, key);
+        if (!scanner_token(scanner))
+            return false;
+        if (at_command_end(scanner) || scanner_word_is(scanner, ",") || scanner->word.count == 0)
+            return SCANNER_FAIL(scanner, scanner->at, "the translate table gives no name for '%.200s'", key);
+        ARRAY_PUSH(parser->taxa, memory_string(scanner->word.items));
+        if (!scanner_skip(scanner))
+            return false;
+        if (*scanner->at != ',' && *scanner->at != ';' && !is_digit(*scanner->at))
+            return SCANNER_FAIL(
+                scanner, scanner->at,
+                "expected ',' or ';' in the translate table; a name with blanks needs quotes");
+    }
+    return false;
+}
+
+static bool read_tree_command(TreeList *trees, NewickParser *parser) {
+    Scanner *const scanner = &parser->scanner;
+    const char *const start = scanner->at;
+    while (scanner_token(scanner)) {
+        if (scanner_word_is(scanner, "=")) {
+            if (!add_tree(trees, parser))
+                return false;
+            return scanner->at[-1] == ';' ||
+                   SCANNER_FAIL(scanner, scanner->at, "tree %zu does not end with ';'", trees->count);
+        }
+        if (at_command_end(scanner))
+            return SCANNER_FAIL(scanner, start, "expected 'tree NAME = (…);'");
+    }
+    return false;
+}
+
+/* The last `end;` may be missing, as while a sampler still runs. */
+static bool read_nexus(TreeList *trees, NewickParser *parser, size_t limit) {
+    Scanner *const scanner = &parser->scanner;
+    bool in_trees = false;
+    scanner->at = after_space(scanner->at) + strlen("#NEXUS");
+    while (*scanner->at && trees->count < limit) {
+        if (!scanner_token(scanner))
+            return false;
+        bool read;
+        if (scanner_word_is(scanner, "begin")) {
+            read = scanner_token(scanner);
+            in_trees = read && scanner_word_is(scanner, "trees");
+            read = read && scanner_end_command(scanner);
+        } else if (scanner_word_is(scanner, "taxlabels")) {
+            read = read_taxlabels(parser);
+        } else if (in_trees && scanner_word_is(scanner, "translate")) {
+            read = read_translate(parser);
+        } else if (in_trees && (scanner_word_is(scanner, "tree") || scanner_word_is(scanner, "utree"))) {
+            read = read_tree_command(trees, parser);
+        } else {
+            read = scanner_end_command(scanner);
+        }
+        if (!read)
+            return false;
+    }
+    return trees->count > 0 || error_set(scanner->error, "this NEXUS file has no trees block with a tree");
+}
+
+bool newick_read_trees(TreeList *trees, const char *text, size_t limit, Error *error) {
+    if (!*after_space(text))
+        return error_set(error, "the file is empty; expected a Newick or NEXUS tree");
+    NewickParser parser;
+    newick_parser_init(&parser, text, error);
+    const bool read = (text_is_nexus(text) ? read_nexus : read_list)(trees, &parser, limit);
+    newick_parser_free(&parser);
+    return read;
+}

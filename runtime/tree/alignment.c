@@ -1,0 +1,274 @@
+#include "runtime/tree/alignment.h"
+
+#include <inttypes.h>
+#include <stdatomic.h>
+#include <string.h>
+
+#include "runtime/tree/cells.h"
+#include "runtime/tree/names.h"
+
+/* A run is a column of the input that was kept: one site, or as many as its count said. */
+typedef struct {
+    Alignment alignment;
+    atomic_size_t references;
+    Cells cells; /* a column for each pattern */
+    char **names;
+    NameIndex index;
+    uint64_t *counts;
+    size_t run_count;
+    uint32_t *run_patterns;
+    uint64_t *run_ends;    /* how many sites lie up to the end of each run; NULL if each has one */
+    uint32_t *run_columns; /* NULL if none was dropped */
+} OwnedAlignment;
+
+static const OwnedAlignment *owner(const Alignment *alignment) {
+    return (const OwnedAlignment *)alignment;
+}
+
+static OwnedAlignment *owned_new(size_t sequence_count) {
+    OwnedAlignment *const owned = NEW(OwnedAlignment, 1);
+    atomic_init(&owned->references, 1);
+    owned->names = NEW(char *, sequence_count);
+    owned->alignment.sequence_count = sequence_count;
+    owned->alignment.names = (const char *const *)owned->names;
+    return owned;
+}
+
+Alignment *alignment_retain(const Alignment *alignment) {
+    OwnedAlignment *const owned = (OwnedAlignment *)alignment;
+    atomic_fetch_add_explicit(&owned->references, 1, memory_order_relaxed);
+    return &owned->alignment;
+}
+
+void alignment_release(Alignment *alignment) {
+    OwnedAlignment *const owned = (OwnedAlignment *)alignment;
+    if (!owned || atomic_fetch_sub_explicit(&owned->references, 1, memory_order_acq_rel) != 1)
+        return;
+    for (size_t i = 0; i < alignment->sequence_count; i++)
+        free(owned->names[i]);
+    free(owned->names);
+    name_index_free(&owned->index);
+    cells_free(&owned->cells);
+    free(owned->counts);
+    free(owned->run_patterns);
+    free(owned->run_ends);
+    free(owned->run_columns);
+    free(owned);
+}
+
+/* With the runs' patterns known, fills in the rest. */
+static Alignment *finish(OwnedAlignment *owned) {
+    Alignment *const alignment = &owned->alignment;
+    owned->counts = NEW(uint64_t, owned->cells.columns);
+    for (size_t run = 0; run < owned->run_count; run++) {
+        const uint64_t end = owned->run_ends ? owned->run_ends[run] : run + 1;
+        owned->counts[owned->run_patterns[run]] += end - alignment->site_count;
+        alignment->site_count = end;
+    }
+    alignment->alphabet = owned->cells.alphabet;
+    alignment->pattern_count = owned->cells.columns;
+    alignment->counts = owned->counts;
+    alignment->symbol_count = owned->cells.symbols.count;
+    alignment->symbols = owned->cells.symbols.items;
+    return alignment;
+}
+
+static bool take_names(OwnedAlignment *owned, const Sequence *sequences, size_t count, Error *error) {
+    for (size_t i = 0; i < count; i++) {
+        if (!*sequences[i].name)
+            return error_at(error, sequences[i].line, 0, "sequence %zu has no name", i + 1);
+        owned->names[i] = memory_string(sequences[i].name);
+    }
+    const size_t repeat = name_index_init(&owned->index, owned->alignment.names, count);
+    return repeat == NAME_ABSENT ||
+           error_at(error, sequences[repeat].line, 0,
+                    "sequences %zu and %zu are both named '%.200s'; give each a name of its own",
+                    name_index_find(&owned->index, owned->names[repeat]) + 1, repeat + 1,
+                    owned->names[repeat]);
+}
+
+static bool *find_unclear_columns(const Cells *cells, size_t sequence_count) {
+    bool *const unclear = NEW(bool, cells->columns);
+    for (size_t sequence = 0; sequence < sequence_count; sequence++)
+        for (size_t column = 0; column < cells->columns; column++)
+            unclear[column] |= cells_symbol(cells, sequence, column) >= cells->alphabet.state_count;
+    return unclear;
+}
+
+static bool drop_columns(OwnedAlignment *owned, const AlignmentOptions *options, Error *error) {
+    Cells *const cells = &owned->cells;
+    owned->run_count = cells->columns;
+    if (!options->counts && !options->drop_gaps)
+        return true;
+    if (options->counts && options->count_count != cells->columns)
+        return error_set(error, "there are %zu counts for %zu columns; give one count for each column",
+                         options->count_count, cells->columns);
+    bool *const unclear =
+        options->drop_gaps ? find_unclear_columns(cells, owned->alignment.sequence_count) : NULL;
+    owned->run_columns = NEW(uint32_t, cells->columns);
+    owned->run_ends = options->counts ? NEW(uint64_t, cells->columns) : NULL;
+    uint64_t sites = 0;
+    size_t kept = 0;
+    for (uint32_t column = 0; column < cells->columns && sites <= ALIGNMENT_SITE_LIMIT; column++) {
+        const uint64_t count = options->counts ? options->counts[column] : 1;
+        if (count == 0 || (unclear && unclear[column]))
+            continue;
+        sites = count > ALIGNMENT_SITE_LIMIT ? count : sites + count;
+        if (owned->run_ends)
+            owned->run_ends[kept] = sites;
+        owned->run_columns[kept++] = column;
+    }
+    free(unclear);
+    if (sites > ALIGNMENT_SITE_LIMIT)
+        return error_set(error, "the counts add up to more than %" PRIu64 " sites", ALIGNMENT_SITE_LIMIT);
+    if (kept == 0)
+        return error_set(error, options->drop_gaps
+                                    ? "no site is left: each has a gap or an ambiguity; leave out drop_gaps"
+                                    : "no site is left: every count is 0");
+    cells_keep_columns(cells, owned->run_columns, kept);
+    owned->run_count = kept;
+    if (options->drop_gaps)
+        cells->symbols.count = cells->spellings.count = cells->alphabet.state_count;
+    return true;
+}
+
+Alignment *alignment_new(const Sequence *sequences, size_t count, const AlignmentOptions *options,
+                         Error *error) {
+    if (count == 0 || count > ALIGNMENT_SEQUENCE_LIMIT) {
+        error_set(error, "an alignment needs from 1 to %d sequences, not %zu", ALIGNMENT_SEQUENCE_LIMIT,
+                  count);
+        return NULL;
+    }
+    OwnedAlignment *const owned = owned_new(count);
+    if (!take_names(owned, sequences, count, error) ||
+        !cells_encode(&owned->cells, sequences, count, options, error) ||
+        !drop_columns(owned, options, error)) {
+        alignment_release(&owned->alignment);
+        return NULL;
+    }
+    owned->run_patterns = cells_merge_columns(&owned->cells);
+    return finish(owned);
+}
+
+Alignment *alignment_subset(const Alignment *alignment, const size_t *sequences, size_t count) {
+    const OwnedAlignment *const source = owner(alignment);
+    OwnedAlignment *const owned = owned_new(count);
+    Cells *const cells = &owned->cells;
+    *cells = source->cells;
+    cells->symbols.items = COPY(cells->symbols.items, cells->symbols.capacity);
+    cells->spellings.items = COPY(cells->spellings.items, cells->spellings.capacity);
+    cells->rows = count * cells->rows_per_sequence;
+    const size_t size = cells->rows_per_sequence * cells->columns;
+    cells->bytes = memory_zeroed(count, size);
+    for (size_t i = 0; i < count; i++) {
+        owned->names[i] = memory_string(source->names[sequences[i]]);
+        memcpy(cells->bytes + i * size, source->cells.bytes + sequences[i] * size, size);
+    }
+    name_index_init(&owned->index, owned->alignment.names, count);
+    uint32_t *const merged = cells_merge_columns(cells);
+    owned->run_count = source->run_count;
+    owned->run_patterns = NEW(uint32_t, source->run_count);
+    for (size_t run = 0; run < source->run_count; run++)
+        owned->run_patterns[run] = merged[source->run_patterns[run]];
+    free(merged);
+    owned->run_ends = source->run_ends ? COPY(source->run_ends, source->run_count) : NULL;
+    owned->run_columns = source->run_columns ? COPY(source->run_columns, source->run_count) : NULL;
+    return finish(owned);
+}
+
+size_t alignment_find(const Alignment *alignment, const char *name) {
+    const size_t found = name_index_find_loosely(&owner(alignment)->index, name);
+    if (found != NAME_ABSENT)
+        return found;
+    const size_t number = name_to_number(name, alignment->sequence_count);
+    return number ? number - 1 : ALIGNMENT_NO_SEQUENCE;
+}
+
+void alignment_codes(uint32_t *codes, const Alignment *alignment, size_t sequence) {
+    for (size_t pattern = 0; pattern < alignment->pattern_count; pattern++)
+        codes[pattern] = cells_symbol(&owner(alignment)->cells, sequence, pattern);
+}
+
+StateSet alignment_states(const Alignment *alignment, size_t sequence, size_t pattern) {
+    return alignment->symbols[cells_symbol(&owner(alignment)->cells, sequence, pattern)];
+}
+
+const char *alignment_spelling(const Alignment *alignment, size_t sequence, size_t pattern) {
+    const Cells *const cells = &owner(alignment)->cells;
+    return cells->spellings.items[cells_symbol(cells, sequence, pattern)].letters;
+}
+
+static size_t run_of(const OwnedAlignment *owned, size_t site) {
+    if (!owned->run_ends)
+        return site;
+    size_t low = 0, high = owned->run_count - 1;
+    while (low < high) {
+        const size_t middle = (low + high) / 2;
+        if (owned->run_ends[middle] > site)
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    return low;
+}
+
+size_t alignment_pattern_of(const Alignment *alignment, size_t site) {
+    return owner(alignment)->run_patterns[run_of(owner(alignment), site)];
+}
+
+size_t alignment_original_site(const Alignment *alignment, size_t site) {
+    const OwnedAlignment *const owned = owner(alignment);
+    return owned->run_columns && !owned->run_ends ? owned->run_columns[site] : site;
+}
+
+char *alignment_letters(const Alignment *alignment, size_t sequence) {
+    const size_t width = alignment->alphabet.width;
+    char *const letters = NEW(char, alignment->site_count *width + 1);
+    for (size_t site = 0; site < alignment->site_count; site++)
+        memcpy(letters + site * width,
+               alignment_spelling(alignment, sequence, alignment_pattern_of(alignment, site)), width);
+    return letters;
+}
+
+static uint64_t *count_symbols(const Alignment *alignment) {
+    uint64_t *const totals = NEW(uint64_t, alignment->symbol_count);
+    for (size_t sequence = 0; sequence < alignment->sequence_count; sequence++)
+        for (size_t pattern = 0; pattern < alignment->pattern_count; pattern++)
+            totals[cells_symbol(&owner(alignment)->cells, sequence, pattern)] += alignment->counts[pattern];
+    return totals;
+}
+
+/* Equal shares where there is nothing to count. */
+static Column *shares(const uint64_t *totals, size_t count) {
+    uint64_t sum = 0;
+    for (size_t i = 0; i < count; i++)
+        sum += totals[i];
+    Column *const column = column_new(count);
+    mpq_t share;
+    mpq_init(share);
+    for (size_t i = 0; i < count; i++) {
+        mpq_set_ui(share, sum ? totals[i] : 1, sum ? sum : count);
+        mpq_canonicalize(share);
+        Number *const number = number_from_rational(share);
+        column_push(column, number);
+        number_release(number);
+    }
+    mpq_clear(share);
+    return column;
+}
+
+Column *alignment_frequencies(const Alignment *alignment) {
+    uint64_t *const totals = count_symbols(alignment);
+    Column *const column = shares(totals, alignment->alphabet.state_count);
+    free(totals);
+    return column;
+}
+
+Column *alignment_position_frequencies(const Alignment *alignment, size_t position) {
+    uint64_t *const totals = count_symbols(alignment);
+    uint64_t bases[4] = {0};
+    for (size_t state = 0; state < alignment->alphabet.state_count; state++)
+        bases[alphabet_codon_base(&alignment->alphabet, state, position)] += totals[state];
+    free(totals);
+    return shares(bases, 4);
+}

@@ -95,7 +95,9 @@ NodeId graph_column(Graph *graph, AxisId axis, const Column *column);
 /* Copies the codes, one for each row of the axis. */
 NodeId graph_lookup(Graph *graph, AxisId axis, const uint32_t *codes, NodeId table);
 
-/* OP_POW with an exact integer exponent is OP_POWN. Operands beyond the arity are ignored. */
+/* Operands beyond the arity are ignored. No node has OP_NEG (it is a product with -1) or OP_FMA. OP_POW with
+ * an exact integer exponent is OP_POWN; so it refuses, with GRAPH_AXES_DIFFER, an exponent that is data along
+ * an axis, unless the base is plainly positive. */
 NodeId graph_apply(Graph *graph, Op op, NodeId a, NodeId b, NodeId c);
 NodeId graph_unary(Graph *graph, Op op, NodeId a);
 NodeId graph_binary(Graph *graph, Op op, NodeId a, NodeId b);
@@ -111,12 +113,17 @@ NodeId graph_matmul(Graph *graph, NodeId a, NodeId b);
 NodeId graph_transpose(Graph *graph, NodeId matrix);
 /* Of a square matrix that runs along no axis. A scalar factor of the matrix becomes the node's t. */
 NodeId graph_expm(Graph *graph, NodeId matrix);
+NodeId graph_expm_scaled(Graph *graph, NodeId matrix, NodeId t);
 
-/* The term and the weight are scalars, along this axis or none. Rows of weight 0 do not count at all. */
+/* The term and the weight are scalars, along this axis or none. Rows of weight 0 do not count at all.
+ * A weight that varies becomes a factor of the term. */
 NodeId graph_row_sum(Graph *graph, AxisId axis, NodeId term, NodeId weight);
 NodeId graph_row_min(Graph *graph, AxisId axis, NodeId term);
 /* What a node along an axis is at one row: the same expression, with that row's data as constants. */
 NodeId graph_at_row(Graph *graph, NodeId node, size_t row);
+/* The same expression, with each NODE_COLUMN and NODE_LOOKUP along its axis replaced by what `map` gives. */
+typedef NodeId DataMap(Graph *graph, const Node *data, void *state);
+NodeId graph_map_data(Graph *graph, NodeId root, DataMap *map, void *state);
 
 /* A node of the same kind as `like`, which has operands, on other operands. */
 NodeId graph_rebuild(Graph *graph, const Node *like, const NodeId *operands);

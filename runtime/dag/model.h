@@ -31,4 +31,7 @@ Model *model_lower(const Model *model, Error *error);
 /* The same, with other scalar nodes of the model's graph as its outputs, and no constraints. */
 Model *model_lower_nodes(const Model *model, const NodeId *nodes, size_t count, Error *error);
 
+/* Says that a builder reached GRAPH_NODE_LIMIT, and returns false. */
+bool model_too_large(Error *error);
+
 #endif

@@ -16,6 +16,7 @@ size_t tape_result_count(const Tape *tape);
 /* Scalar operations for one box, with all rows counted: a measure of cost that needs no clock. */
 size_t tape_cost(const Tape *tape);
 
+/* The tape must outlive it. */
 Machine *machine_new(const Tape *tape, const Context *context);
 void machine_free(Machine *machine);
 

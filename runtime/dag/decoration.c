@@ -1,0 +1,207 @@
+/* Guards are joined by their hull, not their minimum, so that none is ever empty: where a value is empty, the
+ * first operation that failed has a guard that reaches down to 0. An empty guard would be lost in an `if`. */
+#include "runtime/dag/decoration.h"
+
+#include "runtime/dag/store.h"
+#include "runtime/dag/worklist.h"
+
+enum { DEFINED, CONTINUOUS, LIPSCHITZ, SMOOTH };
+
+/* The guard of a level that always holds is the constant 1. */
+typedef struct {
+    NodeId at[GUARD_COUNT];
+} Guards;
+
+static bool always_holds(const Graph *graph, NodeId guard) {
+    mpq_srcptr exact = graph_rational(graph, guard);
+    return exact && mpq_sgn(exact) > 0;
+}
+
+static NodeId both(Graph *graph, NodeId a, NodeId b) {
+    if (always_holds(graph, b))
+        return always_holds(graph, a) ? graph_integer(graph, 1) : a;
+    if (always_holds(graph, a))
+        return b;
+    return graph_apply(graph, OP_SELECT, store_undecided(graph), a < b ? a : b, a < b ? b : a);
+}
+
+static Guards from_level(Graph *graph, size_t level, NodeId guard) {
+    Guards guards;
+    for (size_t k = 0; k < GUARD_COUNT; k++)
+        guards.at[k] = k < level ? graph_integer(graph, 1) : guard;
+    return guards;
+}
+
+/* Defined and continuous where the margin is at least 0, and smooth where it is positive. */
+static Guards closed_domain(Graph *graph, NodeId margin) {
+    const NodeId inside = graph_binary(graph, OP_LESS_EQUAL, graph_integer(graph, 0), margin);
+    return (Guards){{inside, inside, margin, margin}};
+}
+
+static NodeId distance(Graph *graph, NodeId a, NodeId b) {
+    return graph_unary(graph, OP_ABS, graph_binary(graph, OP_SUB, a, b));
+}
+
+static Guards of_power(Graph *graph, NodeId x, NodeId y) {
+    const NodeId zero = graph_integer(graph, 0);
+    /* Positive if x > 0, or if x >= 0 and y > 0. */
+    const NodeId closed =
+        graph_binary(graph, OP_MAX, x, both(graph, graph_binary(graph, OP_LESS_EQUAL, zero, x), y));
+    const NodeId open = graph_node(graph, x)->varies ? x : closed;
+    return (Guards){{closed, closed, open, open}};
+}
+
+/* The angle jumps across the negative x axis. */
+static Guards of_angle(Graph *graph, NodeId y, NodeId x) {
+    const NodeId height = graph_unary(graph, OP_ABS, y);
+    Guards guards = from_level(graph, CONTINUOUS, graph_binary(graph, OP_MAX, x, height));
+    guards.at[DEFINED] = graph_binary(graph, OP_MAX, graph_unary(graph, OP_ABS, x), height);
+    return guards;
+}
+
+/* What an operation itself asks of its arguments. A jump counts even at the edge of a box. */
+static Guards of_operation(Graph *graph, const Node *node) {
+    const NodeId a = node->operands[0], b = node->operand_count > 1 ? node->operands[1] : NO_NODE;
+    const NodeId one = graph_integer(graph, 1);
+    switch (node->op) {
+    case OP_LOG:
+    case OP_LOG2:
+    case OP_LOG10:
+    case OP_LGAMMA:
+    case OP_DIGAMMA:
+    case OP_TRIGAMMA:
+        return from_level(graph, DEFINED, a);
+    case OP_LOG1P:
+        return from_level(graph, DEFINED, graph_binary(graph, OP_ADD, one, a));
+    case OP_SQRT:
+    case OP_XLOGX:
+        return closed_domain(graph, a);
+    case OP_ASIN:
+    case OP_ACOS:
+        return closed_domain(graph, graph_binary(graph, OP_SUB, one, graph_unary(graph, OP_ABS, a)));
+    case OP_ACOSH:
+        return closed_domain(graph, graph_binary(graph, OP_SUB, a, one));
+    case OP_ATANH:
+        return from_level(graph, DEFINED, graph_binary(graph, OP_SUB, one, graph_unary(graph, OP_ABS, a)));
+    case OP_TAN:
+        return from_level(graph, DEFINED, graph_unary(graph, OP_ABS, graph_unary(graph, OP_COS, a)));
+    case OP_STEEP:
+        return from_level(graph, DEFINED, graph_unary(graph, OP_ABS, a));
+    case OP_DIV:
+        return from_level(graph, DEFINED, graph_unary(graph, OP_ABS, b));
+    case OP_POWN:
+        return from_level(graph, DEFINED,
+                          mpq_sgn(graph_rational(graph, b)) < 0 ? graph_unary(graph, OP_ABS, a) : one);
+    case OP_POW:
+        return of_power(graph, a, b);
+    case OP_ATAN2:
+        return of_angle(graph, a, b);
+    case OP_ABS:
+        return from_level(graph, SMOOTH, graph_unary(graph, OP_ABS, a));
+    case OP_SIGN:
+        return from_level(graph, CONTINUOUS, graph_unary(graph, OP_ABS, a));
+    case OP_LESS:
+    case OP_LESS_EQUAL:
+    case OP_EQUAL:
+        return from_level(graph, CONTINUOUS, distance(graph, a, b));
+    case OP_FLOOR:
+    case OP_CEIL: /* the argument lies strictly above its floor */
+        return from_level(graph, CONTINUOUS, graph_binary(graph, OP_SUB, a, graph_unary(graph, OP_FLOOR, a)));
+    default:
+        return from_level(graph, DEFINED, one);
+    }
+}
+
+typedef struct {
+    Graph *graph;
+    NodeList nodes;
+    Guards *guards; /* by position in nodes */
+} Analysis;
+
+static const Guards *known(const Analysis *analysis, NodeId id) {
+    return &analysis->guards[worklist_position(analysis->nodes, id)];
+}
+
+static Guards of_select(const Analysis *analysis, const Node *node) {
+    Graph *const graph = analysis->graph;
+    Guards guards = *known(analysis, node->operands[0]);
+    guards.at[SMOOTH] = guards.at[LIPSCHITZ]; /* a truth value that does not jump is constant */
+    const Guards *const if_true = known(analysis, node->operands[1]), *const if_false =
+                                                                          known(analysis, node->operands[2]);
+    for (size_t k = 0; k < GUARD_COUNT; k++) {
+        const NodeId a = if_true->at[k], b = if_false->at[k];
+        guards.at[k] =
+            both(graph, guards.at[k], a == b ? a : graph_apply(graph, OP_SELECT, node->operands[0], a, b));
+    }
+    return guards;
+}
+
+/* Away from its kink a minimum or maximum is as smooth as the arm that it takes. */
+static NodeId smooth_extremum(const Analysis *analysis, const Node *node, NodeId lipschitz) {
+    Graph *const graph = analysis->graph;
+    const NodeId a = node->operands[0], b = node->operands[1];
+    const NodeId first = known(analysis, a)->at[SMOOTH], second = known(analysis, b)->at[SMOOTH];
+    const NodeId takes_first =
+        node->op == OP_MIN ? graph_binary(graph, OP_LESS, a, b) : graph_binary(graph, OP_LESS, b, a);
+    const NodeId arm = first == second ? first : graph_apply(graph, OP_SELECT, takes_first, first, second);
+    return both(graph, both(graph, lipschitz, distance(graph, a, b)), arm);
+}
+
+static bool has_empty_datum(const Node *node) {
+    if (node->kind == NODE_CONSTANT)
+        return number_is_empty(node->number);
+    for (size_t row = 0; node->kind == NODE_COLUMN && row < column_count(node->column); row++)
+        if (isnan(column_upper(node->column)[row]))
+            return true;
+    return false;
+}
+
+static Guards of_node(const Analysis *analysis, NodeId id) {
+    Graph *const graph = analysis->graph;
+    const Node *const node = graph_node(graph, id);
+    if (node->kind == NODE_APPLY && node->op == OP_SELECT)
+        return of_select(analysis, node);
+    Guards guards = from_level(graph, DEFINED, graph_integer(graph, 1));
+    if (node->kind == NODE_APPLY)
+        guards = of_operation(graph, node);
+    else if (node->kind == NODE_ROW_MIN)
+        guards = from_level(graph, CONTINUOUS, graph_integer(graph, 0));
+    else if (has_empty_datum(node))
+        guards = from_level(graph, DEFINED, graph_integer(graph, 0));
+    const bool reduces = node->kind == NODE_ROW_SUM || node->kind == NODE_ROW_MIN;
+    for (size_t j = 0; j < node->operand_count; j++) {
+        const Guards *const inherited = known(analysis, node->operands[j]);
+        for (size_t k = 0; k < GUARD_COUNT; k++)
+            guards.at[k] =
+                both(graph, guards.at[k],
+                     reduces ? graph_row_min(graph, node->index, inherited->at[k]) : inherited->at[k]);
+    }
+    if (node->kind == NODE_APPLY && (node->op == OP_MIN || node->op == OP_MAX))
+        guards.at[SMOOTH] = smooth_extremum(analysis, node, guards.at[LIPSCHITZ]);
+    return guards;
+}
+
+void decoration_guards(NodeId guards[GUARD_COUNT], Graph *graph, NodeId f) {
+    Analysis analysis = {.graph = graph, .nodes = worklist_reach(graph, &f, 1, NULL, NULL)};
+    analysis.guards = NEW(Guards, analysis.nodes.count);
+    for (size_t k = 0; k < analysis.nodes.count; k++) {
+        const Node *const node = graph_node(graph, analysis.nodes.items[k]);
+        const bool is_harmless = node->total && !node->varies;
+        analysis.guards[k] = is_harmless ? from_level(graph, DEFINED, graph_integer(graph, 1))
+                                         : of_node(&analysis, analysis.nodes.items[k]);
+        /* A constant is smooth as soon as it is defined. */
+        if (!node->varies)
+            analysis.guards[k] = from_level(graph, DEFINED, analysis.guards[k].at[DEFINED]);
+    }
+    for (size_t k = 0; k < GUARD_COUNT; k++)
+        guards[k] = f == NO_NODE ? NO_NODE : known(&analysis, f)->at[k];
+    free(analysis.nodes.items);
+    free(analysis.guards);
+}
+
+Decoration decoration_of(const Interval guards[GUARD_COUNT]) {
+    size_t level = 0;
+    while (level < GUARD_COUNT && guards[level].lo > 0)
+        level++;
+    return (Decoration)level;
+}

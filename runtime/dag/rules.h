@@ -1,0 +1,18 @@
+/* What differentiation is built from. Unlike the graph's own arithmetic, these drop a term that is multiplied
+ * by 0 even where it is undefined: a derivative's domain is not its business, but the decoration's. */
+#ifndef RIG_DAG_RULES_H
+#define RIG_DAG_RULES_H
+
+#include "runtime/dag/derive.h"
+
+NodeId rules_times(Graph *graph, NodeId a, NodeId b);
+NodeId rules_plus(Graph *graph, NodeId a, NodeId b);
+
+/* A node that is one of two arms: an `if`, a minimum or a maximum. Its derivatives are the same choice. */
+typedef struct {
+    NodeId condition, arms[2];
+} Choice;
+
+bool rules_choice(Choice *choice, Graph *graph, const Node *node);
+
+#endif

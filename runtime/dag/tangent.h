@@ -1,0 +1,44 @@
+/* Forward differentiation: for each node, its derivatives with respect to the parameters that it depends on.
+ */
+#ifndef RIG_DAG_TANGENT_H
+#define RIG_DAG_TANGENT_H
+
+#include "runtime/dag/graph.h"
+#include "runtime/memory.h"
+
+typedef struct {
+    uint64_t key; /* which derivative */
+    NodeId node;
+} Term;
+
+/* The derivatives that are not identically 0, by ascending key. */
+typedef struct {
+    Term *items;
+    size_t count, capacity;
+} Terms;
+
+/* Adds factor times the source to an unordered list. */
+void terms_add_scaled(Terms *sum, Graph *graph, NodeId factor, Terms source);
+/* Orders a list and adds up the terms of each key. */
+void terms_collect(Terms *terms, Graph *graph);
+/* Key by key, the same choice between two lists. */
+Terms terms_select(Graph *graph, NodeId condition, Terms if_true, Terms if_false);
+/* Key by key, the sum over rows that `like` takes. */
+Terms terms_row_sum(Graph *graph, const Node *like, Terms terms);
+
+typedef struct {
+    Terms terms; /* keyed by parameter */
+    bool known;
+} Tangent;
+
+typedef struct {
+    Graph *graph;
+    size_t dimension;
+    ARRAY(Tangent) of_node;
+} Tangents;
+
+/* The list belongs to the table. */
+Terms tangents_of(Tangents *tangents, NodeId id);
+void tangents_clear(Tangents *tangents);
+
+#endif

@@ -1,0 +1,77 @@
+#include "runtime/dag/worklist.h"
+
+void worklist_add(Worklist *worklist, NodeId id) {
+    ARRAY_PUSH(worklist->heap, id);
+    NodeId *const heap = worklist->heap.items;
+    size_t at = worklist->heap.count - 1;
+    for (; at > 0 && heap[(at - 1) / 2] < id; at = (at - 1) / 2)
+        heap[at] = heap[(at - 1) / 2];
+    heap[at] = id;
+}
+
+static void remove_top(Worklist *worklist) {
+    NodeId *const heap = worklist->heap.items;
+    const size_t count = --worklist->heap.count;
+    const NodeId last = heap[count];
+    size_t at = 0;
+    for (size_t child = 1; child < count; at = child, child = 2 * at + 1) {
+        child += child + 1 < count && heap[child + 1] > heap[child];
+        if (heap[child] <= last)
+            break;
+        heap[at] = heap[child];
+    }
+    heap[at] = last;
+}
+
+NodeId worklist_take(Worklist *worklist) {
+    if (worklist->heap.count == 0) {
+        free(worklist->heap.items);
+        *worklist = (Worklist){0};
+        return NO_NODE;
+    }
+    const NodeId top = worklist->heap.items[0];
+    while (worklist->heap.count > 0 && worklist->heap.items[0] == top)
+        remove_top(worklist);
+    return top;
+}
+
+NodeList worklist_reach(const Graph *graph, const NodeId *roots, size_t root_count,
+                        bool (*enter)(const Node *node, NodeId id, const void *state), const void *state) {
+    Worklist pending = {0};
+    NodeList found = {0};
+    for (size_t k = 0; k < root_count; k++)
+        if (roots[k] != NO_NODE)
+            worklist_add(&pending, roots[k]);
+    for (NodeId id; (id = worklist_take(&pending)) != NO_NODE;) {
+        const Node *const node = graph_node(graph, id);
+        if (enter && !enter(node, id, state))
+            continue;
+        ARRAY_PUSH(found, id);
+        for (size_t k = 0; k < node->operand_count; k++)
+            worklist_add(&pending, node->operands[k]);
+    }
+    for (size_t k = 0; k < found.count / 2; k++) {
+        const NodeId kept = found.items[k];
+        found.items[k] = found.items[found.count - 1 - k];
+        found.items[found.count - 1 - k] = kept;
+    }
+    return found;
+}
+
+size_t worklist_position(NodeList ascending, NodeId id) {
+    size_t lo = 0, hi = ascending.count;
+    while (lo < hi) {
+        const size_t middle = (lo + hi) / 2;
+        if (ascending.items[middle] < id)
+            lo = middle + 1;
+        else
+            hi = middle;
+    }
+    return lo < ascending.count && ascending.items[lo] == id ? lo : ascending.count;
+}
+
+NodeId *graph_reachable(size_t *count, const Graph *graph, const NodeId *roots, size_t root_count) {
+    const NodeList found = worklist_reach(graph, roots, root_count, NULL, NULL);
+    *count = found.count;
+    return found.items;
+}

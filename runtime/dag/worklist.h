@@ -1,0 +1,26 @@
+/* A set of nodes that gives up its latest first, so that each node comes after all its users. A walk with it
+ * costs what it visits, however large or deep the graph is. */
+#ifndef RIG_DAG_WORKLIST_H
+#define RIG_DAG_WORKLIST_H
+
+#include "runtime/dag/graph.h"
+#include "runtime/memory.h"
+
+typedef ARRAY(NodeId) NodeList;
+
+typedef struct {
+    NodeList heap;
+} Worklist;
+
+void worklist_add(Worklist *worklist, NodeId id);
+/* NO_NODE once it is empty, and then it holds no memory. */
+NodeId worklist_take(Worklist *worklist);
+
+/* Ascending: the nodes that the roots are made of through nodes that `enter` accepts, or through any if it is
+ * NULL. A node that it rejects is left out. */
+NodeList worklist_reach(const Graph *graph, const NodeId *roots, size_t root_count,
+                        bool (*enter)(const Node *node, NodeId id, const void *state), const void *state);
+/* The position of a node in an ascending list, or the list's length. */
+size_t worklist_position(NodeList ascending, NodeId id);
+
+#endif

@@ -1,0 +1,57 @@
+/* The kernel in plain C, whose single lane also serves the functions of one interval. */
+#include "runtime/arith/lanes_portable.h"
+
+#include "runtime/arith/kernel_body.h"
+
+const Kernel kernel_portable = {"portable", LANES_WIDTH, enclose, approximate, sum};
+
+LANES Range to_range(Interval x) {
+    return range_between(x.lo, x.hi);
+}
+LANES Interval to_interval(Range x) {
+    return (Interval){range_lo(x), x.hi};
+}
+
+Interval interval_mul(Interval a, Interval b) {
+    return to_interval(range_mul(to_range(a), to_range(b)));
+}
+Interval interval_div(Interval a, Interval b) {
+    return to_interval(range_div(to_range(a), to_range(b)));
+}
+Interval interval_sqr(Interval x) {
+    return to_interval(range_sqr(to_range(x)));
+}
+Interval interval_sqrt(Interval x) {
+    return to_interval(range_sqrt(to_range(x)));
+}
+
+LANES Interval apply_function(Op op, Interval first, Interval second) {
+    const Range a = to_range(first), b = to_range(second);
+    Range result;
+    if (range_functions[op] && !range_functions[op](&result, &a, &b))
+        return to_interval(result);
+    return interval_apply_precisely(op, first, second);
+}
+
+Interval interval_exp(Interval x) {
+    return apply_function(OP_EXP, x, x);
+}
+Interval interval_log(Interval x) {
+    return apply_function(OP_LOG, x, x);
+}
+
+#define APPLY_CASE(op, value)                                                                                \
+    case op:                                                                                                 \
+        return to_interval(value);
+
+LANES Interval apply(Op op, Range a, Range b, Range c) {
+    switch (op) {
+        RANGE_BASIC_OPERATIONS(APPLY_CASE)
+    default:
+        return apply_function(op, to_interval(a), to_interval(b));
+    }
+}
+
+Interval interval_apply(Op op, Interval a, Interval b, Interval c) {
+    return apply(op, to_range(a), to_range(b), to_range(c));
+}

@@ -1,0 +1,15 @@
+/* The kernels that this build has. Private to the arithmetic. */
+#ifndef RIG_ARITH_KERNEL_VARIANT_H
+#define RIG_ARITH_KERNEL_VARIANT_H
+
+#include "runtime/arith/kernel.h"
+
+extern const Kernel kernel_portable;
+#ifdef __x86_64__
+extern const Kernel kernel_avx2, kernel_avx512;
+#endif
+
+/* The slow way to an operation of one or two arguments, for what the lanes do not cover. */
+Interval interval_apply_precisely(Op op, Interval a, Interval b);
+
+#endif

@@ -1,0 +1,170 @@
+/* Intervals that remember their ends. An end is a number of its own, so it stays exact where it can, and is
+ * otherwise an interval around the true end. */
+#include "runtime/arith/number_layout.h"
+
+typedef struct {
+    Number *lower, *upper;
+} Ends;
+
+/* A rounded number is one point, so it is both of its own ends. */
+static Ends ends_of(const Number *x) {
+    if (x->kind == NUMBER_ROUNDED)
+        return (Ends){number_retain(x), number_retain(x)};
+    return (Ends){number_lower(x), number_upper(x)};
+}
+
+static void ends_release(Ends x) {
+    number_release(x.lower);
+    number_release(x.upper);
+}
+
+static Ends ends_apply(Op op, Ends a, Ends b, Precision precision) {
+    return (Ends){number_apply_plain(op, a.lower, b.lower, precision),
+                  number_apply_plain(op, a.upper, b.upper, precision)};
+}
+
+static Ends swapped(Ends x) {
+    return (Ends){x.upper, x.lower};
+}
+
+/* Widens `range`, which may start as two NULLs, to reach `value`, and releases that. */
+static void ends_include(Ends *range, Number *value, Precision precision) {
+    const Ends old = *range;
+    range->lower = old.lower ? number_apply_plain(OP_MIN, old.lower, value, precision) : number_retain(value);
+    range->upper = old.upper ? number_apply_plain(OP_MAX, old.upper, value, precision) : number_retain(value);
+    ends_release(old);
+    number_release(value);
+}
+
+static bool has_doubtful_sign(const Number *x) {
+    return number_sign(x) == 0 && !number_is_zero(x);
+}
+
+static Ends multiply(Ends a, Ends b, Precision precision) {
+    Ends range = {0};
+    for (int corner = 0; corner < 4; corner++) {
+        const Number *const x = corner & 1 ? a.upper : a.lower, *const y = corner & 2 ? b.upper : b.lower;
+        if ((number_is_infinite(x) && has_doubtful_sign(y)) ||
+            (number_is_infinite(y) && has_doubtful_sign(x))) {
+            ends_release(range);
+            return (Ends){0};
+        }
+        ends_include(&range, number_apply_plain(OP_MUL, x, y, precision), precision);
+    }
+    return range;
+}
+
+static Number *invert_end(const Number *x, double at_zero, Precision precision) {
+    if (number_is_zero(x))
+        return number_from_double(at_zero);
+    Number *const one = number_from_integer(1);
+    Number *const inverse = number_apply_plain(OP_DIV, one, x, precision);
+    number_release(one);
+    return inverse;
+}
+
+static Ends divide(Ends a, Ends b, Precision precision) {
+    if (has_doubtful_sign(b.lower) || has_doubtful_sign(b.upper) ||
+        number_sign(b.lower) + number_sign(b.upper) == 0)
+        return (Ends){0};
+    const Ends inverse = {invert_end(b.upper, -INFINITY, precision + DOUBLE_PRECISION),
+                          invert_end(b.lower, INFINITY, precision + DOUBLE_PRECISION)};
+    const Ends quotient = multiply(a, inverse, precision);
+    ends_release(inverse);
+    return quotient;
+}
+
+/* For a function that is monotone on each side of 0, and is 0 there. */
+static Ends fold(Op op, Ends a, Ends b, bool is_even, Precision precision) {
+    if (has_doubtful_sign(a.lower) || has_doubtful_sign(a.upper))
+        return (Ends){0};
+    const Ends values = ends_apply(op, a, b, precision);
+    Ends range = {0};
+    ends_include(&range, values.lower, precision);
+    ends_include(&range, values.upper, precision);
+    if (is_even && number_sign(a.lower) < 0 && number_sign(a.upper) > 0)
+        ends_include(&range, number_from_integer(0), precision);
+    return range;
+}
+
+static Ends power(Ends a, Ends n, Precision precision) {
+    int64_t exponent;
+    if (n.lower != n.upper || !number_to_integer(&exponent, n.lower) || number_is_infinite(a.lower) ||
+        number_is_infinite(a.upper) || (exponent <= 0 && number_sign(a.lower) * number_sign(a.upper) <= 0))
+        return (Ends){0};
+    return fold(OP_POWN, a, n, exponent % 2 == 0, precision);
+}
+
+static Ends apply(Op op, Ends a, Ends b, Precision precision) {
+    switch (op) {
+    case OP_NEG:
+        return ends_apply(op, swapped(a), swapped(a), precision);
+    case OP_ABS:
+    case OP_SQR:
+        return fold(op, a, a, true, precision);
+    case OP_ADD:
+    case OP_MIN:
+    case OP_MAX:
+        return ends_apply(op, a, b, precision);
+    case OP_SUB:
+        return ends_apply(op, a, swapped(b), precision);
+    case OP_MUL:
+        return multiply(a, b, precision);
+    case OP_DIV:
+        return divide(a, b, precision);
+    case OP_POWN:
+        return power(a, b, precision);
+    default:
+        return (Ends){0};
+    }
+}
+
+Number *number_apply_to_ends(Op op, const Number *a, const Number *b, Precision precision) {
+    if (number_is_infinite(a) || number_is_infinite(b))
+        return NULL;
+    const Ends first = ends_of(a), second = ends_of(b), result = apply(op, first, second, precision);
+    ends_release(first);
+    ends_release(second);
+    return result.lower ? number_from_ends(result.lower, result.upper) : NULL;
+}
+
+Number *number_between(const Number *lo, const Number *hi) {
+    if (number_is_empty(lo) || number_is_empty(hi))
+        return number_empty();
+    if (number_compare(OP_LESS, hi, lo) == TRUTH_TRUE)
+        return NULL;
+    if ((number_is_infinite(lo) && number_sign(lo) > 0) || (number_is_infinite(hi) && number_sign(hi) < 0))
+        return number_empty();
+    return number_from_ends(number_retain(lo->kind == NUMBER_SPAN ? lo->span.lower : lo),
+                            number_retain(hi->kind == NUMBER_SPAN ? hi->span.upper : hi));
+}
+
+/* The smaller or larger of two ends, at the precision that they have. */
+static Number *pick_end(Op op, const Number *a, const Number *b) {
+    const Precision first = a->kind == NUMBER_EXACT ? DOUBLE_PRECISION : mpfi_get_prec(&a->precise);
+    const Precision second = b->kind == NUMBER_EXACT ? DOUBLE_PRECISION : mpfi_get_prec(&b->precise);
+    return number_apply_plain(op, a, b, first > second ? first : second);
+}
+
+static Number *combine(Op for_lower, Op for_upper, const Number *a, const Number *b) {
+    const Ends first = ends_of(a), second = ends_of(b);
+    const Ends ends = {pick_end(for_lower, first.lower, second.lower),
+                       pick_end(for_upper, first.upper, second.upper)};
+    Number *const result = number_between(ends.lower, ends.upper);
+    ends_release(first);
+    ends_release(second);
+    ends_release(ends);
+    return result ? result : number_empty();
+}
+
+Number *number_hull(const Number *a, const Number *b) {
+    if (number_is_empty(a) || number_is_empty(b))
+        return number_retain(number_is_empty(a) ? b : a);
+    return combine(OP_MIN, OP_MAX, a, b);
+}
+
+Number *number_intersect(const Number *a, const Number *b) {
+    if (number_is_empty(a) || number_is_empty(b))
+        return number_empty();
+    return combine(OP_MAX, OP_MIN, a, b);
+}

@@ -1,0 +1,320 @@
+/* The range of each function over an interval, from its values at the ends and at its turning points. */
+#include "runtime/arith/precise_function.h"
+
+typedef int Bound(mpfr_ptr, mpfr_srcptr, mpfr_rnd_t);
+typedef int BinaryBound(mpfr_ptr, mpfr_srcptr, mpfr_srcptr, mpfr_rnd_t);
+
+typedef enum { RISING, FALLING, VALLEY } Shape;
+typedef enum { REALS, NON_NEGATIVE, POSITIVE, ABOVE_MINUS_ONE, FROM_ONE, CLOSED_UNIT, OPEN_UNIT } DomainName;
+
+typedef struct {
+    double lo, hi;
+    bool is_open;
+} Domain;
+
+static const Domain domains[] = {
+    [REALS] = {-INFINITY, INFINITY, false},
+    [NON_NEGATIVE] = {0, INFINITY, false},
+    [POSITIVE] = {0, INFINITY, true},
+    [ABOVE_MINUS_ONE] = {-1, INFINITY, true},
+    [FROM_ONE] = {1, INFINITY, false},
+    [CLOSED_UNIT] = {-1, 1, false},
+    [OPEN_UNIT] = {-1, 1, true},
+};
+
+typedef struct {
+    Bound *bound;
+    Shape shape;
+    DomainName domain;
+    bool is_correctly_rounded;
+} Function;
+
+static const Function functions[OP_ADD] = {
+    [OP_SQRT] = {mpfr_sqrt, RISING, NON_NEGATIVE, true},
+    [OP_EXP] = {mpfr_exp, RISING, REALS, true},
+    [OP_EXPM1] = {mpfr_expm1, RISING, REALS, true},
+    [OP_LOG] = {mpfr_log, RISING, POSITIVE, true},
+    [OP_LOG1P] = {mpfr_log1p, RISING, ABOVE_MINUS_ONE, true},
+    [OP_LOG2] = {mpfr_log2, RISING, POSITIVE, true},
+    [OP_LOG10] = {mpfr_log10, RISING, POSITIVE, true},
+    [OP_ASIN] = {mpfr_asin, RISING, CLOSED_UNIT, true},
+    [OP_ACOS] = {mpfr_acos, FALLING, CLOSED_UNIT, true},
+    [OP_ATAN] = {mpfr_atan, RISING, REALS, true},
+    [OP_SINH] = {mpfr_sinh, RISING, REALS, true},
+    [OP_COSH] = {mpfr_cosh, VALLEY, REALS, true},
+    [OP_TANH] = {mpfr_tanh, RISING, REALS, true},
+    [OP_ASINH] = {mpfr_asinh, RISING, REALS, true},
+    [OP_ACOSH] = {mpfr_acosh, RISING, FROM_ONE, true},
+    [OP_ATANH] = {mpfr_atanh, RISING, OPEN_UNIT, true},
+    [OP_ERF] = {mpfr_erf, RISING, REALS, true},
+    [OP_ERFC] = {mpfr_erfc, FALLING, REALS, true},
+    [OP_LGAMMA] = {bound_lgamma, VALLEY, POSITIVE, false},
+    [OP_DIGAMMA] = {bound_digamma, RISING, POSITIVE, false},
+    [OP_TRIGAMMA] = {bound_trigamma, FALLING, POSITIVE, false},
+    [OP_XLOGX] = {bound_xlogx, VALLEY, NON_NEGATIVE, false},
+    [OP_LOGISTIC] = {bound_logistic, RISING, REALS, false},
+    [OP_SIGN] = {bound_sign, RISING, REALS, false},
+    [OP_FLOOR] = {mpfr_rint_floor, RISING, REALS, false},
+    [OP_CEIL] = {mpfr_rint_ceil, RISING, REALS, false},
+};
+
+/* Beyond 2 to this power, reducing an angle would need more digits of pi than is reasonable. */
+enum { ANGLE_EXPONENT_LIMIT = 1 << 16 };
+
+static bool is_point(const Precise *x) {
+    return mpfr_equal_p(&x->left, &x->right);
+}
+
+/* Initialises `part` to the closure of x's part in the domain, with zeros positive; false if there is none.
+ */
+static bool init_within(Precise *part, const Precise *x, Domain domain) {
+    const int top = isinf(domain.lo) ? 1 : mpfr_cmp_d(&x->right, domain.lo);
+    const int bottom = isinf(domain.hi) ? -1 : mpfr_cmp_d(&x->left, domain.hi);
+    if (top < 0 || bottom > 0 || (domain.is_open && (top == 0 || bottom == 0)))
+        return false;
+    precise_init(part, mpfi_get_prec(x));
+    mpfr_set_d(&part->left, domain.lo, MPFR_RNDD);
+    mpfr_set_d(&part->right, domain.hi, MPFR_RNDU);
+    mpfr_max(&part->left, &part->left, &x->left, MPFR_RNDD);
+    mpfr_min(&part->right, &part->right, &x->right, MPFR_RNDU);
+    if (mpfr_zero_p(&part->left))
+        mpfr_set_zero(&part->left, 1);
+    if (mpfr_zero_p(&part->right))
+        mpfr_set_zero(&part->right, 1);
+    return true;
+}
+
+/* Completes an interval whose lower end was correctly rounded down. */
+static void close_above(Precise *x, bool is_inexact) {
+    mpfr_set(&x->right, &x->left, MPFR_RNDU);
+    if (is_inexact)
+        mpfr_nextabove(&x->right);
+}
+
+/* The sign of the slope of a function with one minimum, or 0 if it is in doubt. */
+static int valley_slope(Op op, mpfr_srcptr x) {
+    if (op == OP_COSH)
+        return mpfr_sgn(x);
+    const Interval turn = op == OP_LGAMMA ? (Interval){1.4616, 1.4617} : (Interval){0.3678, 0.3679};
+    if (mpfr_cmp_d(x, turn.lo) < 0)
+        return -1;
+    if (mpfr_cmp_d(x, turn.hi) > 0)
+        return 1;
+    Bound *const slope = op == OP_LGAMMA ? bound_digamma : mpfr_log;
+    const long level = op == OP_LGAMMA ? 0 : -1;
+    mpfr_t y;
+    mpfr_init2(y, mpfr_get_prec(x) + 8);
+    slope(y, x, MPFR_RNDD);
+    int sign = mpfr_cmp_si(y, level) > 0;
+    slope(y, x, MPFR_RNDU);
+    sign -= mpfr_cmp_si(y, level) < 0;
+    mpfr_clear(y);
+    return sign;
+}
+
+/* Lgamma is convex, so it lies above its tangent at the left end. That is sharp for a narrow x, and the
+ * constant is for a wide one. */
+static void lgamma_floor(mpfr_ptr result, const Precise *x) {
+    mpfr_set_d(result, -0x1.f19b9bcc38a42p-4, MPFR_RNDD);
+    if (mpfr_cmp_d(&x->left, 1.46) < 0 || mpfr_cmp_d(&x->right, 1.47) > 0)
+        return;
+    mpfr_t drop, y;
+    mpfr_inits2(mpfr_get_prec(result), drop, y, (mpfr_ptr)NULL);
+    bound_digamma(drop, &x->left, MPFR_RNDD);
+    if (mpfr_sgn(drop) > 0)
+        mpfr_set_zero(drop, 1);
+    mpfr_sub(y, &x->right, &x->left, MPFR_RNDU);
+    mpfr_mul(drop, drop, y, MPFR_RNDD);
+    bound_lgamma(y, &x->left, MPFR_RNDD);
+    mpfr_add(y, y, drop, MPFR_RNDD);
+    mpfr_max(result, result, y, MPFR_RNDD);
+    mpfr_clears(drop, y, (mpfr_ptr)NULL);
+}
+
+static void valley_range(Precise *result, Op op, const Precise *x) {
+    functions[op].bound(&result->left, &x->left, MPFR_RNDU);
+    functions[op].bound(&result->right, &x->right, MPFR_RNDU);
+    mpfr_max(&result->right, &result->right, &result->left, MPFR_RNDU);
+    if (op == OP_LGAMMA) {
+        lgamma_floor(&result->left, x);
+    } else if (op == OP_COSH) {
+        mpfr_set_ui(&result->left, 1, MPFR_RNDD);
+    } else {
+        mpfr_set_si(&result->left, -1, MPFR_RNDD);
+        mpfr_exp(&result->left, &result->left, MPFR_RNDU);
+        mpfr_neg(&result->left, &result->left, MPFR_RNDD);
+    }
+}
+
+static void tabled_range(Precise *result, Op op, const Precise *argument) {
+    const Function *const f = &functions[op];
+    Precise x;
+    if (!init_within(&x, argument, domains[f->domain]))
+        return;
+    Shape shape = f->shape;
+    if (shape == VALLEY)
+        shape = is_point(&x) || valley_slope(op, &x.left) > 0 ? RISING
+                : valley_slope(op, &x.right) < 0              ? FALLING
+                                                              : VALLEY;
+    if (shape == VALLEY) {
+        valley_range(result, op, &x);
+    } else if (f->is_correctly_rounded && is_point(&x)) {
+        close_above(result, f->bound(&result->left, &x.left, MPFR_RNDD) != 0);
+    } else {
+        f->bound(&result->left, shape == RISING ? &x.left : &x.right, MPFR_RNDD);
+        f->bound(&result->right, shape == RISING ? &x.right : &x.left, MPFR_RNDU);
+    }
+    precise_clear(&x);
+}
+
+/* Encloses the function at x, and returns the floor of x / (pi / 2), modulo 4. */
+static unsigned circular_value(Precise *value, Op op, mpfr_srcptr x) {
+    mpfr_t other;
+    mpfr_init2(other, MPFR_PREC_MIN + 1);
+    mpfr_ptr sine = op == OP_COS ? other : &value->left, cosine = op == OP_COS ? &value->left : other;
+    const int flags = mpfr_sin_cos(sine, cosine, x, MPFR_RNDD);
+    const bool is_below = mpfr_sgn(sine) < 0, is_behind = mpfr_sgn(cosine) < 0;
+    mpfr_clear(other);
+    /* The two lowest bits tell how the sine was rounded, and the next two the cosine. */
+    const int inexact = op == OP_TAN   ? mpfr_tan(&value->left, x, MPFR_RNDD)
+                        : op == OP_SIN ? flags & 3
+                                       : flags >> 2;
+    close_above(value, inexact != 0);
+    return is_below ? (is_behind ? 2 : 3) : (is_behind ? 1 : 0);
+}
+
+static bool is_reducible(mpfr_srcptr angle) {
+    return mpfr_zero_p(angle) || (mpfr_regular_p(angle) && mpfr_get_exp(angle) <= ANGLE_EXPONENT_LIMIT);
+}
+
+/* Bit q of the answer is set if x holds a multiple of pi / 2 that is q modulo 4. Unless all four are, the
+ * result is the hull of the values at the ends. */
+static unsigned circular_ends(Precise *result, Op op, const Precise *x) {
+    enum { ALL = 15 };
+    if (!is_reducible(&x->left) || !is_reducible(&x->right))
+        return ALL;
+    MPFR_DECL_INIT(width, 24);
+    mpfr_sub(width, &x->right, &x->left, MPFR_RNDU);
+    if (mpfr_cmp_ui(width, 7) > 0)
+        return ALL;
+    const unsigned first = circular_value(result, op, &x->left);
+    if (is_point(x))
+        return 0;
+    Precise end;
+    precise_init(&end, mpfi_get_prec(result));
+    const unsigned steps = (circular_value(&end, op, &x->right) - first) % 4;
+    precise_hull(result, result, &end);
+    precise_clear(&end);
+    /* The width is below steps + 1 quarter turns, unless a whole turn more puts it above steps + 3. */
+    if (mpfr_cmp_d(width, 1.5625 * (steps + 2)) > 0)
+        return ALL;
+    unsigned crossed = 0;
+    for (unsigned step = 1; step <= steps; step++)
+        crossed |= 1u << (first + step) % 4;
+    return crossed;
+}
+
+static void circular_range(Precise *result, Op op, const Precise *x) {
+    const unsigned crossed = circular_ends(result, op, x);
+    if (op == OP_TAN) {
+        if (crossed & (1u << 1 | 1u << 3))
+            precise_set_interval(result, INTERVAL_ENTIRE);
+        return;
+    }
+    const unsigned peak = op == OP_SIN ? 1 : 0;
+    if (crossed & 1u << peak)
+        mpfr_set_si(&result->right, 1, MPFR_RNDU);
+    if (crossed & 1u << (peak + 2))
+        mpfr_set_si(&result->left, -1, MPFR_RNDD);
+}
+
+/* Widens the result to hold f(a, b). */
+static void include_value(Precise *result, BinaryBound *f, mpfr_srcptr a, mpfr_srcptr b) {
+    Precise value;
+    precise_init(&value, mpfi_get_prec(result));
+    close_above(&value, f(&value.left, a, b, MPFR_RNDD) != 0);
+    precise_hull(result, result, &value);
+    precise_clear(&value);
+}
+
+/* For a function that is monotone along each side of the box, and takes its extremes on them. */
+static void corner_range(Precise *result, BinaryBound *f, const Precise *a, const Precise *b,
+                         bool skips_origin) {
+    const mpfr_srcptr a_ends[2] = {&a->left, &a->right}, b_ends[2] = {&b->left, &b->right};
+    for (size_t i = is_point(a); i < 2; i++)
+        for (size_t j = is_point(b); j < 2; j++)
+            if (!(skips_origin && mpfr_zero_p(a_ends[i]) && mpfr_zero_p(b_ends[j])))
+                include_value(result, f, a_ends[i], b_ends[j]);
+}
+
+static void pow_range(Precise *result, const Precise *base, const Precise *exponent) {
+    Precise x;
+    if (!init_within(&x, base, domains[NON_NEGATIVE]))
+        return;
+    if (!mpfr_zero_p(&x.right))
+        corner_range(result, mpfr_pow, &x, exponent, false);
+    else if (mpfr_sgn(&exponent->right) > 0)
+        precise_set_interval(result, interval_point(0));
+    precise_clear(&x);
+}
+
+/* An integer power is monotone on each side of 0, and a signed zero gives its limit from that side. */
+static void pown_range(Precise *result, const Precise *x, const Precise *exponent) {
+    mpfr_srcptr n = &exponent->left;
+    if (!is_point(exponent) || !mpfr_integer_p(n)) {
+        precise_set_interval(result, INTERVAL_ENTIRE);
+        return;
+    }
+    const int lo_sign = mpfr_sgn(&x->left), hi_sign = mpfr_sgn(&x->right);
+    if (lo_sign != 0)
+        include_value(result, mpfr_pow, &x->left, n);
+    if (hi_sign != 0 && !is_point(x))
+        include_value(result, mpfr_pow, &x->right, n);
+    if (lo_sign > 0 || hi_sign < 0)
+        return;
+    MPFR_DECL_INIT(zero, 2);
+    mpfr_set_zero(zero, 1);
+    if (hi_sign > 0 || mpfr_sgn(n) >= 0)
+        include_value(result, mpfr_pow, zero, n);
+    mpfr_set_zero(zero, -1);
+    if (lo_sign < 0)
+        include_value(result, mpfr_pow, zero, n);
+}
+
+static void atan2_range(Precise *result, const Precise *y, const Precise *x) {
+    if (mpfr_sgn(&x->left) < 0 && mpfr_sgn(&y->left) < 0 && mpfr_sgn(&y->right) >= 0) {
+        mpfr_const_pi(&result->right, MPFR_RNDU);
+        mpfr_neg(&result->left, &result->right, MPFR_RNDD);
+        return;
+    }
+    Precise height;
+    if (!init_within(&height, y, domains[REALS]))
+        return;
+    corner_range(result, mpfr_atan2, &height, x, true);
+    precise_clear(&height);
+}
+
+void precise_function(Precise *result, Op op, const Precise *a, const Precise *b) {
+    switch (op) {
+    case OP_SIN:
+    case OP_COS:
+    case OP_TAN:
+        circular_range(result, op, a);
+        break;
+    case OP_POWN:
+        pown_range(result, a, b);
+        break;
+    case OP_POW:
+        pow_range(result, a, b);
+        break;
+    case OP_ATAN2:
+        atan2_range(result, a, b);
+        break;
+    case OP_LOGADDEXP:
+        bound_logaddexp(&result->left, &a->left, &b->left, MPFR_RNDD);
+        bound_logaddexp(&result->right, &a->right, &b->right, MPFR_RNDU);
+        break;
+    default:
+        tabled_range(result, op, a);
+    }
+}

@@ -1,0 +1,23 @@
+/* The operations that MPFI lacks or gets wrong, built from MPFR's directed roundings. Private to the
+ * arithmetic. */
+#ifndef RIG_ARITH_PRECISE_FUNCTION_H
+#define RIG_ARITH_PRECISE_FUNCTION_H
+
+#include "runtime/arith/precise.h"
+
+/* No argument is empty or is the result, which starts empty. op is a function from OP_SQRT to OP_CEIL other
+ * than OP_ABS, or from OP_POWN to OP_LOGADDEXP. */
+void precise_function(Precise *result, Op op, const Precise *a, const Precise *b);
+
+/* A bound on a function at one point, below for MPFR_RNDD and above for MPFR_RNDU, within an ulp or two. At
+ * an open end of the domain it is the limit. These have MPFR's signature, but what they return means nothing.
+ */
+int bound_lgamma(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction);
+int bound_digamma(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction);
+int bound_trigamma(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction);
+int bound_xlogx(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction);
+int bound_logistic(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction);
+int bound_sign(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction);
+int bound_logaddexp(mpfr_ptr result, mpfr_srcptr a, mpfr_srcptr b, mpfr_rnd_t direction);
+
+#endif

@@ -15,6 +15,7 @@ typedef struct {
     char **names;
     NameIndex index;
     uint64_t *counts;
+    Column *weights;
     size_t run_count;
     uint32_t *run_patterns;
     uint64_t *run_ends;    /* how many sites lie up to the end of each run; NULL if each has one */
@@ -50,6 +51,7 @@ void alignment_release(Alignment *alignment) {
     name_index_free(&owned->index);
     cells_free(&owned->cells);
     free(owned->counts);
+    column_release(owned->weights);
     free(owned->run_patterns);
     free(owned->run_ends);
     free(owned->run_columns);
@@ -68,6 +70,7 @@ static Alignment *finish(OwnedAlignment *owned) {
     alignment->alphabet = owned->cells.alphabet;
     alignment->pattern_count = owned->cells.columns;
     alignment->counts = owned->counts;
+    alignment->weights = owned->weights;
     alignment->symbol_count = owned->cells.symbols.count;
     alignment->symbols = owned->cells.symbols.items;
     return alignment;
@@ -95,30 +98,62 @@ static bool *find_unclear_columns(const Cells *cells, size_t sequence_count) {
     return unclear;
 }
 
+/* How many sites each column stands for; 0 or 1 unless all counts are whole. */
+static uint64_t *count_sites(bool *all_whole, const Column *counts, size_t columns, Error *error) {
+    if (column_count(counts) != columns) {
+        error_set(error, "there are %zu counts for %zu columns; give one count for each column",
+                  column_count(counts), columns);
+        return NULL;
+    }
+    uint64_t *const sites = NEW(uint64_t, columns);
+    *all_whole = true;
+    for (size_t i = 0; i < columns; i++) {
+        Number *const count = column_get(counts, i);
+        mpq_srcptr const exact = number_rational(count);
+        const bool valid = exact && mpq_sgn(exact) >= 0 && mpq_cmp_ui(exact, ALIGNMENT_SITE_LIMIT, 1) <= 0;
+        int64_t whole = 1;
+        *all_whole &= number_to_integer(&whole, count);
+        sites[i] = (uint64_t)whole;
+        number_release(count);
+        if (!valid) {
+            error_set(error, "count %zu must be an exact number from 0 to %" PRIu64, i + 1,
+                      ALIGNMENT_SITE_LIMIT);
+            free(sites);
+            return NULL;
+        }
+    }
+    for (size_t i = 0; !*all_whole && i < columns; i++)
+        sites[i] = sites[i] > 0;
+    return sites;
+}
+
 static bool drop_columns(OwnedAlignment *owned, const AlignmentOptions *options, Error *error) {
     Cells *const cells = &owned->cells;
     owned->run_count = cells->columns;
     if (!options->counts && !options->drop_gaps)
         return true;
-    if (options->counts && options->count_count != cells->columns)
-        return error_set(error, "there are %zu counts for %zu columns; give one count for each column",
-                         options->count_count, cells->columns);
+    bool all_whole = false;
+    uint64_t *const counts =
+        options->counts ? count_sites(&all_whole, options->counts, cells->columns, error) : NULL;
+    if (options->counts && !counts)
+        return false;
     bool *const unclear =
         options->drop_gaps ? find_unclear_columns(cells, owned->alignment.sequence_count) : NULL;
     owned->run_columns = NEW(uint32_t, cells->columns);
-    owned->run_ends = options->counts ? NEW(uint64_t, cells->columns) : NULL;
+    owned->run_ends = all_whole ? NEW(uint64_t, cells->columns) : NULL;
     uint64_t sites = 0;
     size_t kept = 0;
     for (uint32_t column = 0; column < cells->columns && sites <= ALIGNMENT_SITE_LIMIT; column++) {
-        const uint64_t count = options->counts ? options->counts[column] : 1;
+        const uint64_t count = counts ? counts[column] : 1;
         if (count == 0 || (unclear && unclear[column]))
             continue;
-        sites = count > ALIGNMENT_SITE_LIMIT ? count : sites + count;
+        sites += count;
         if (owned->run_ends)
             owned->run_ends[kept] = sites;
         owned->run_columns[kept++] = column;
     }
     free(unclear);
+    free(counts);
     if (sites > ALIGNMENT_SITE_LIMIT)
         return error_set(error, "the counts add up to more than %" PRIu64 " sites", ALIGNMENT_SITE_LIMIT);
     if (kept == 0)
@@ -130,6 +165,38 @@ static bool drop_columns(OwnedAlignment *owned, const AlignmentOptions *options,
     if (options->drop_gaps)
         cells->symbols.count = cells->spellings.count = cells->alphabet.state_count;
     return true;
+}
+
+static mpq_t *rationals_new(size_t count) {
+    mpq_t *const rationals = NEW(mpq_t, count);
+    for (size_t i = 0; i < count; i++)
+        mpq_init(rationals[i]);
+    return rationals;
+}
+
+/* Takes the rationals. */
+static Column *rationals_to_column(mpq_t *rationals, size_t count) {
+    Column *const column = column_new(count);
+    for (size_t i = 0; i < count; i++) {
+        Number *const number = number_from_rational(rationals[i]);
+        column_push(column, number);
+        number_release(number);
+        mpq_clear(rationals[i]);
+    }
+    free(rationals);
+    return column;
+}
+
+/* Adds the weight of row `rows[i]`, or of row i, to the pattern `patterns[i]`. */
+static Column *merge_weights(const Column *weights, const uint32_t *rows, const uint32_t *patterns,
+                             size_t count, size_t pattern_count) {
+    mpq_t *const sums = rationals_new(pattern_count);
+    for (size_t i = 0; i < count; i++) {
+        Number *const weight = column_get(weights, rows ? rows[i] : i);
+        mpq_add(sums[patterns[i]], sums[patterns[i]], number_rational(weight));
+        number_release(weight);
+    }
+    return rationals_to_column(sums, pattern_count);
 }
 
 Alignment *alignment_new(const Sequence *sequences, size_t count, const AlignmentOptions *options,
@@ -147,6 +214,9 @@ Alignment *alignment_new(const Sequence *sequences, size_t count, const Alignmen
         return NULL;
     }
     owned->run_patterns = cells_merge_columns(&owned->cells);
+    if (options->counts && !owned->run_ends)
+        owned->weights = merge_weights(options->counts, owned->run_columns, owned->run_patterns,
+                                       owned->run_count, owned->cells.columns);
     return finish(owned);
 }
 
@@ -170,6 +240,9 @@ Alignment *alignment_subset(const Alignment *alignment, const size_t *sequences,
     owned->run_patterns = NEW(uint32_t, source->run_count);
     for (size_t run = 0; run < source->run_count; run++)
         owned->run_patterns[run] = merged[source->run_patterns[run]];
+    if (source->weights)
+        owned->weights =
+            merge_weights(source->weights, NULL, merged, alignment->pattern_count, cells->columns);
     free(merged);
     owned->run_ends = source->run_ends ? COPY(source->run_ends, source->run_count) : NULL;
     owned->run_columns = source->run_columns ? COPY(source->run_columns, source->run_count) : NULL;
@@ -230,45 +303,56 @@ char *alignment_letters(const Alignment *alignment, size_t sequence) {
     return letters;
 }
 
-static uint64_t *count_symbols(const Alignment *alignment) {
-    uint64_t *const totals = NEW(uint64_t, alignment->symbol_count);
-    for (size_t sequence = 0; sequence < alignment->sequence_count; sequence++)
-        for (size_t pattern = 0; pattern < alignment->pattern_count; pattern++)
-            totals[cells_symbol(&owner(alignment)->cells, sequence, pattern)] += alignment->counts[pattern];
-    return totals;
+static void add_weighted_cells(mpq_t *totals, const Alignment *alignment, const size_t *class_of) {
+    for (size_t pattern = 0; pattern < alignment->pattern_count; pattern++) {
+        Number *const weight = column_get(alignment->weights, pattern);
+        for (size_t sequence = 0; sequence < alignment->sequence_count; sequence++) {
+            const size_t symbol = cells_symbol(&owner(alignment)->cells, sequence, pattern);
+            if (symbol < alignment->alphabet.state_count)
+                mpq_add(totals[class_of[symbol]], totals[class_of[symbol]], number_rational(weight));
+        }
+        number_release(weight);
+    }
 }
 
-/* Equal shares where there is nothing to count. */
-static Column *shares(const uint64_t *totals, size_t count) {
-    uint64_t sum = 0;
-    for (size_t i = 0; i < count; i++)
-        sum += totals[i];
-    Column *const column = column_new(count);
-    mpq_t share;
-    mpq_init(share);
-    for (size_t i = 0; i < count; i++) {
-        mpq_set_ui(share, sum ? totals[i] : 1, sum ? sum : count);
-        mpq_canonicalize(share);
-        Number *const number = number_from_rational(share);
-        column_push(column, number);
-        number_release(number);
+static void add_counted_cells(mpq_t *totals, const Alignment *alignment, const size_t *class_of) {
+    uint64_t *const counts = NEW(uint64_t, alignment->symbol_count);
+    for (size_t sequence = 0; sequence < alignment->sequence_count; sequence++)
+        for (size_t pattern = 0; pattern < alignment->pattern_count; pattern++)
+            counts[cells_symbol(&owner(alignment)->cells, sequence, pattern)] += alignment->counts[pattern];
+    for (size_t state = 0; state < alignment->alphabet.state_count; state++)
+        mpz_add_ui(mpq_numref(totals[class_of[state]]), mpq_numref(totals[class_of[state]]), counts[state]);
+    free(counts);
+}
+
+/* The share of each class of states; equal shares where there is nothing to count. */
+static Column *class_shares(const Alignment *alignment, const size_t *class_of, size_t class_count) {
+    mpq_t *const totals = rationals_new(class_count);
+    (alignment->weights ? add_weighted_cells : add_counted_cells)(totals, alignment, class_of);
+    mpq_t sum;
+    mpq_init(sum);
+    for (size_t i = 0; i < class_count; i++)
+        mpq_add(sum, sum, totals[i]);
+    for (size_t i = 0; i < class_count; i++) {
+        if (mpq_sgn(sum))
+            mpq_div(totals[i], totals[i], sum);
+        else
+            mpq_set_ui(totals[i], 1, class_count);
     }
-    mpq_clear(share);
-    return column;
+    mpq_clear(sum);
+    return rationals_to_column(totals, class_count);
 }
 
 Column *alignment_frequencies(const Alignment *alignment) {
-    uint64_t *const totals = count_symbols(alignment);
-    Column *const column = shares(totals, alignment->alphabet.state_count);
-    free(totals);
-    return column;
+    size_t class_of[ALPHABET_STATE_LIMIT];
+    for (size_t state = 0; state < ALPHABET_STATE_LIMIT; state++)
+        class_of[state] = state;
+    return class_shares(alignment, class_of, alignment->alphabet.state_count);
 }
 
 Column *alignment_position_frequencies(const Alignment *alignment, size_t position) {
-    uint64_t *const totals = count_symbols(alignment);
-    uint64_t bases[4] = {0};
+    size_t class_of[ALPHABET_STATE_LIMIT] = {0};
     for (size_t state = 0; state < alignment->alphabet.state_count; state++)
-        bases[alphabet_codon_base(&alignment->alphabet, state, position)] += totals[state];
-    free(totals);
-    return shares(bases, 4);
+        class_of[state] = alphabet_codon_base(&alignment->alphabet, state, position);
+    return class_shares(alignment, class_of, 4);
 }

@@ -16,7 +16,8 @@ typedef struct {
     size_t sequence_count, pattern_count; /* both at least 1 */
     size_t site_count;                    /* the sum of the counts; a codon is one site */
     const char *const *names;             /* all different */
-    const uint64_t *counts;               /* by pattern; none is 0 */
+    const uint64_t *counts;               /* sites by pattern; none is 0 */
+    const Column *weights; /* NULL, or by pattern what a likelihood uses in place of the counts */
     size_t symbol_count;
     const StateSet *symbols; /* the states themselves, in order, then the gaps and ambiguities that occur */
 } Alignment;
@@ -32,9 +33,10 @@ typedef struct {
 typedef struct {
     SequenceType type; /* SEQUENCE_UNKNOWN: guessed, never as codons */
     GeneticCode code;
-    bool drop_gaps;         /* leave out each site at which some sequence has a gap or an ambiguity */
-    const uint64_t *counts; /* optional: how many sites each column stands for */
-    size_t count_count;
+    bool drop_gaps; /* leave out each site at which some sequence has a gap or an ambiguity */
+    /* Optional: how many sites each column stands for. If some is not whole, each column that counts at all
+     * is one site, and they become `weights`. */
+    const Column *counts;
 } AlignmentOptions;
 
 /* An error names the sequence and the site, and has the sequence's line. */

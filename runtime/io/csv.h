@@ -1,0 +1,48 @@
+/* Tables as spreadsheets and people write them. The separator, the decimal mark and the header's line are
+ * told from the text; where the text leaves a doubt that would change a number, reading fails and names the
+ * option. */
+#ifndef RIG_IO_CSV_H
+#define RIG_IO_CSV_H
+
+#include <stdio.h>
+
+#include "runtime/arith/column.h"
+#include "runtime/memory.h"
+
+typedef enum { HEADER_EXPECTED, HEADER_PRESENT, HEADER_ABSENT } CsvHeader;
+
+/* {0} leaves everything to be told from the text. */
+typedef struct {
+    char separator; /* a blank stands for any run of blanks */
+    char decimal;
+    CsvHeader header;
+    bool has_skip;
+    size_t skip;                /* lines above the header */
+    const char *const *missing; /* further spellings of a missing value */
+    size_t missing_count;
+    const char *const *text_columns;
+    size_t text_column_count;
+} CsvOptions;
+
+typedef struct {
+    char *name;
+    Column *numbers;  /* NULL in a column of text; 0 where a value is missing */
+    ARRAY(char) text; /* otherwise the cells one after another, each ending in a NUL */
+    bool *missing;    /* by row; NULL if none is */
+} CsvColumn;
+
+typedef struct {
+    ARRAY(CsvColumn) columns; /* at least one; their names are all different */
+    size_t row_count;
+    ARRAY(Error) doubts; /* warnings */
+} CsvTable;
+
+/* Free the table after a failure too. */
+bool csv_read(CsvTable *table, const char *text, const CsvOptions *options, Error *error);
+void csv_table_free(CsvTable *table);
+
+/* One cell of text, quoted if need be. One that a spreadsheet would run as a formula gets an apostrophe in
+ * front, which csv_read takes off again. */
+void csv_write_text(FILE *stream, const char *text);
+
+#endif

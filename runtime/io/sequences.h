@@ -1,0 +1,52 @@
+/* Sequences from the text of a file: FASTA, PHYLIP with PAML's options, NEXUS, Clustal or Stockholm. A reader
+ * only finds names and letters; alignment_new gives the letters their meaning. */
+#ifndef RIG_IO_SEQUENCES_H
+#define RIG_IO_SEQUENCES_H
+
+#include <stdio.h>
+
+#include "runtime/memory.h"
+#include "runtime/tree/alignment.h"
+
+/* What settles a PHYLIP file that can be read in two ways. */
+typedef enum { LAYOUT_ANY, LAYOUT_SEQUENTIAL, LAYOUT_INTERLEAVED } PhylipLayout;
+typedef enum { NAMES_ANY, NAMES_STRICT, NAMES_RELAXED } PhylipNames;
+
+typedef struct {
+    SequenceType type;
+    PhylipLayout layout;
+    PhylipNames names;
+} SequenceHints;
+
+typedef ARRAY(char) LetterArray;
+
+typedef struct {
+    ARRAY(Sequence) sequences;
+    ARRAY(LetterArray) storage; /* the letters of each */
+    SequenceType type;          /* if the file declares one */
+    Column *counts;             /* NULL unless the file counts its columns */
+    Error doubt;                /* a warning, if its message is not empty */
+} SequenceFile;
+
+/* The format is told from the text, which is not kept. Free the file after a failure too. */
+bool sequence_file_read(SequenceFile *file, const char *text, const SequenceHints *hints, Error *error);
+void sequence_file_free(SequenceFile *file);
+
+typedef enum { SEQUENCES_FASTA, SEQUENCES_PHYLIP, SEQUENCES_NEXUS } SequenceFormat;
+/* Fails, before writing anything, if the format cannot hold the alignment. */
+bool sequence_file_write(FILE *stream, const Alignment *alignment, SequenceFormat format, Error *error);
+
+/* ---- For the readers ---- */
+
+/* Adds an empty sequence, and returns its index. */
+size_t sequence_file_add(SequenceFile *file, const char *name, const char *name_end, size_t line);
+/* Appends a stretch of text without its blanks, and without its digits unless those are states. */
+void sequence_file_append(SequenceFile *file, size_t sequence, const char *start, const char *end,
+                          bool digits_are_states);
+/* Whether a stretch of text holds a 0 or 1, and otherwise only blanks, gaps and match dots. */
+bool looks_binary(const char *start, const char *end);
+bool sequence_file_read_phylip(SequenceFile *file, const char *text, const SequenceHints *hints,
+                               Error *error);
+bool sequence_file_read_nexus(SequenceFile *file, const char *text, Error *error);
+
+#endif

@@ -1,0 +1,135 @@
+#include "runtime/sample/envelope.h"
+
+/* In the units of tape_cost. So much is spent anyway: nobody notices it, and it narrows the integral. */
+static const double LEAST_WORK = 5e5;
+/* Chains and weights cope with a poor envelope, so refining for them ends at this much more than drawing. */
+static const double MOST_WORK_FOR_WEIGHTS = 2e9, MOST_TIMES_THE_DRAWS = 8;
+
+/* The logarithm of the mean of the density over the envelope, from proposals that do not depend on the seed.
+ */
+static double pilot(const Proposal *proposal, size_t count) {
+    DrawTask task = {.stream = random_stream(count),
+                     .wanted = count,
+                     .most_proposals = count,
+                     .patience = INFINITY,
+                     .points = NEW(double, count *proposal_stride(proposal)),
+                     .targets = NEW(uint32_t, count),
+                     .log_weights = NEW(double, count)};
+    proposal_draw(&task, proposal, 0);
+    double top = task.vague ? 0 : -INFINITY, total = task.vague ? (double)task.proposals : 0;
+    for (size_t k = 0; k < task.made; k++)
+        top = fmax(top, task.log_weights[k]);
+    for (size_t k = 0; k < task.made; k++)
+        total += exp(task.log_weights[k] - top);
+    free(task.points);
+    free(task.targets);
+    free(task.log_weights);
+    return total > 0 ? fmin(0, top + log(total / (double)task.proposals)) : -INFINITY;
+}
+
+typedef enum { ADVICE_REFINE, ADVICE_DRAW, ADVICE_BARREN } Advice;
+
+/* The waste in drawing falls about as a power of the work put into the envelope, so the sum of the two is
+ * near its least where they are equal. */
+static Advice advise(const Partition *partition, const SampleOptions *options) {
+    if (partition->work < LEAST_WORK)
+        return ADVICE_REFINE;
+    const Survey survey = partition_survey(partition);
+    Proposal *const proposal = proposal_new(partition, HEIGHT_MAX);
+    const double propose = proposal_cost(proposal), evaluate = proposal_evaluation_cost(proposal);
+    const double squeezed = exp(survey.squeeze - survey.envelope), draws = (double)options->count;
+    double log_acceptance = log((1 + squeezed) / 2);
+    if (squeezed < 0.7) {
+        const double affordable = partition->work / 32 / (propose + evaluate);
+        log_acceptance =
+            fmax(pilot(proposal, (size_t)fmax(16, fmin(affordable, 4096))), survey.squeeze - survey.envelope);
+    }
+    proposal_free(proposal);
+    if (log_acceptance == -INFINITY)
+        return partition->boxes >= DENSITY_BARREN_BOXES ? ADVICE_BARREN : ADVICE_REFINE;
+    const double acceptance = exp(log_acceptance);
+    if (options->method != SAMPLE_REJECTION &&
+        partition->work > MOST_WORK_FOR_WEIGHTS + MOST_TIMES_THE_DRAWS * draws * (propose + evaluate))
+        return ADVICE_DRAW;
+    const double needless = options->method == SAMPLE_REJECTION ? 1 - squeezed : 1 - acceptance;
+    const double waste = draws * ((1 - acceptance) * propose + needless * evaluate);
+    return waste > partition->work * acceptance ? ADVICE_REFINE : ADVICE_DRAW;
+}
+
+static bool check_ranges(const Partition *partition, EnvelopeKind envelope, Error *error) {
+    for (size_t t = 0; t < partition->targets.count; t++) {
+        const Model *const model = partition->targets.items[t]->model;
+        for (size_t i = 0; i < model->parameters.count; i++) {
+            const Parameter *const parameter = &model->parameters.items[i];
+            if (!(parameter->inner.lo < parameter->inner.hi))
+                return error_set(
+                    error,
+                    "the range of %s has no width, so there is no density on it; fix its value with `let`",
+                    parameter->name);
+            if (envelope == ENVELOPE_UNIFORM && !interval_is_bounded(parameter->outer))
+                return error_set(error,
+                                 "equal cells cannot cover the infinite range of %s; use another envelope",
+                                 parameter->name);
+        }
+    }
+    return true;
+}
+
+/* The most equal cells for each target that fit into memory. */
+static size_t most_cells(const Partition *partition) {
+    size_t bytes = 0;
+    for (size_t t = 0; t < partition->targets.count; t++)
+        bytes += 2 * piece_bytes(partition->targets.items[t]) + sizeof(Entry);
+    return 1 + partition->most_bytes / (bytes + 1);
+}
+
+static bool build_uniform(Partition *partition, const Density *density, const SampleOptions *options,
+                          Error *error) {
+    const size_t most = most_cells(partition), given = density->boxes / density->count;
+    Advice advice = ADVICE_REFINE;
+    for (size_t cells = density->boxes ? given + !given : 64; advice == ADVICE_REFINE; cells *= 2) {
+        partition_grid(partition, cells < most ? cells : most);
+        const bool open = partition->open.count > 0;
+        partition->stop = partition_check_clock(partition);
+        if (density->boxes || cells >= most || partition->stop != STOP_NONE ||
+            partition_is_final(partition) || (open && cells >= DENSITY_BARREN_BOXES))
+            break;
+        advice = open ? ADVICE_REFINE : advise(partition, options);
+    }
+    return advice != ADVICE_BARREN || density_fail_zero(partition, error);
+}
+
+static bool build_adaptive(Partition *partition, const Density *density, const SampleOptions *options,
+                           Error *error) {
+    partition_grid(partition, 1);
+    for (size_t boxes = density->boxes ? density->boxes : 16;;
+         boxes = partition->boxes + partition->boxes / 2 + 1) {
+        if (!partition_refine(partition, boxes, error))
+            return false;
+        if (density->boxes || partition->stop != STOP_NONE || partition_is_final(partition))
+            return true;
+        const Advice advice = advise(partition, options);
+        if (advice != ADVICE_REFINE)
+            return advice == ADVICE_DRAW || density_fail_zero(partition, error);
+        partition_report(partition, INTERVAL_ENTIRE);
+    }
+}
+
+/* Whether every piece is as small as doubles allow, and none is known to have mass. */
+static bool is_void(const Partition *partition) {
+    bool is_void = partition_is_final(partition);
+    for (size_t k = 0; is_void && k < partition->heap.count; k++)
+        is_void = partition->heap.items[k].piece->log_integral.lo == -INFINITY;
+    return is_void;
+}
+
+bool envelope_build(Partition *partition, const Density *density, const SampleOptions *options,
+                    Error *error) {
+    if (!check_ranges(partition, options->envelope, error) ||
+        !(options->envelope == ENVELOPE_UNIFORM ? build_uniform : build_adaptive)(partition, density, options,
+                                                                                  error))
+        return false;
+    if (partition->open.count > 0 && partition->stop != STOP_TIME && partition->stop != STOP_INTERRUPT)
+        return partition_fail_open(partition, error);
+    return !is_void(partition) || density_fail_zero(partition, error);
+}

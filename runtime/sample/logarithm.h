@@ -1,0 +1,13 @@
+/* The logarithm of a density, pushed inside its products, powers and exponentials. Nothing then underflows,
+ * and a normal shape becomes a quadratic, which second-order forms enclose exactly. */
+#ifndef RIG_SAMPLE_LOGARITHM_H
+#define RIG_SAMPLE_LOGARITHM_H
+
+#include "runtime/context.h"
+#include "runtime/dag/model.h"
+
+/* A node that on the lowered model's box equals log f, or log -f if `negate` is set, and is defined at the
+ * same points. NO_NODE if the graph is full. */
+NodeId logarithm_of(bool *may_be_negative, Model *model, NodeId f, bool negate, const Context *context);
+
+#endif

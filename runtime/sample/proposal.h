@@ -1,0 +1,47 @@
+/* Draws from a partition's envelope, and the two uses of them: accepting or weighing. Needs upward rounding.
+ *
+ * The proposal is in floating point: the pieces' chances, the alias table and the inverse transforms are each
+ * good to rounding error. Whether a proposed point lies under the density is proved. */
+#ifndef RIG_SAMPLE_PROPOSAL_H
+#define RIG_SAMPLE_PROPOSAL_H
+
+#include "runtime/sample/alias.h"
+#include "runtime/sample/partition.h"
+
+/* How high the proposal is on each piece: at its plane, its plane lowered by the gap, or midway. */
+typedef enum { HEIGHT_MAX, HEIGHT_MID, HEIGHT_MIN } Height;
+
+typedef struct Proposal Proposal;
+
+/* For a partition with some pieces, all of them bounded, which must not change while this is used. */
+Proposal *proposal_new(const Partition *partition, Height height);
+void proposal_free(Proposal *proposal);
+/* The most parameters of any target: each point has room for so many. */
+size_t proposal_stride(const Proposal *proposal);
+/* The mean work of making one proposal, and of evaluating the density at it. */
+double proposal_cost(const Proposal *proposal);
+double proposal_evaluation_cost(const Proposal *proposal);
+
+/* One task of drawing, on its own stream. */
+typedef struct {
+    RandomStream stream;
+    size_t wanted;
+    uint64_t most_proposals;
+    double patience; /* the work after which, with no draw made, to give up */
+    double *points;
+    uint32_t *targets;
+    /* NULL to accept by rejection. Otherwise every point of the domain is kept, with the logarithm of the
+     * density over the proposal's height. */
+    double *log_weights;
+
+    size_t made;
+    uint64_t proposals;
+    uint64_t guessed; /* decisions that no precision could make, and that went by the midpoint */
+    Stop stop;
+    /* Set, with its point next in `points`, if interval data leave the density too wide to decide. */
+    bool vague;
+} DrawTask;
+
+void proposal_draw(DrawTask *task, const Proposal *proposal, size_t thread);
+
+#endif

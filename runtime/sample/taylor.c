@@ -1,0 +1,191 @@
+#include "runtime/sample/taylor.h"
+
+enum { MATRIX_ROOM = TARGET_MOST_CURVED * TARGET_MOST_CURVED };
+
+static double middle(Interval x) {
+    return x.lo / 2 + x.hi / 2;
+}
+
+static Interval halved(Interval x) {
+    return (Interval){-(-x.lo / 2), x.hi / 2};
+}
+
+bool taylor_init(Taylor *taylor, const Frame *frame, const Jet *jet, const Interval *on_box,
+                 const Interval *at_centre) {
+    const size_t n = frame->dimension;
+    taylor->frame = frame;
+    taylor->value = at_centre[JET_VALUE];
+    taylor->gradient = at_centre + JET_GRADIENT;
+    taylor->bend = interval_point(0);
+    for (size_t k = 0; k < n * n; k++)
+        taylor->hessian[k] = interval_point(0);
+    for (size_t k = 0; k < jet->entry_count; k++) {
+        const size_t i = jet->entries[k].row, j = jet->entries[k].column;
+        const Interval entry =
+            interval_mul(interval_mul(on_box[JET_GRADIENT + n + k], frame->radius[i]), frame->radius[j]);
+        if (!(entry.lo > -1e100 && entry.hi < 1e100))
+            return false;
+        taylor->hessian[i * n + j] = taylor->hessian[j * n + i] = entry;
+        const double size = interval_reach(entry, 0);
+        taylor->bend =
+            interval_add(taylor->bend, i == j ? halved((Interval){fmin(entry.lo, 0), fmax(entry.hi, 0)})
+                                              : (Interval){-size, size});
+    }
+    for (size_t i = 0; i < n; i++)
+        if (!interval_is_bounded(taylor->gradient[i]))
+            return false;
+    return interval_is_bounded(taylor->value);
+}
+
+/* The mean of u'Hu / 2 when the coordinates are independent. H varies with u, and its distance from its
+ * midpoint is weighed by |u[i] u[j]| <= (u[i]^2 + u[j]^2) / 2. */
+static Interval mean_bend(const Taylor *taylor, const Moments *moments) {
+    const size_t n = taylor->frame->dimension;
+    Interval mean = {0, 0};
+    for (size_t i = 0; i < n; i++) {
+        mean = interval_add(mean, halved(interval_mul(taylor->hessian[i * n + i], moments[i].square)));
+        for (size_t j = 0; j < i; j++) {
+            const Interval entry = taylor->hessian[i * n + j];
+            const double centre = middle(entry);
+            const double doubt =
+                interval_reach(entry, centre) * (moments[i].square.hi + moments[j].square.hi) / 2;
+            const Interval term =
+                interval_mul(interval_point(centre), interval_mul(moments[i].mean, moments[j].mean));
+            mean = interval_add(mean, interval_add(term, (Interval){-doubt, doubt}));
+        }
+    }
+    return mean;
+}
+
+bool taylor_enclose(AffineForm *form, Interval *log_integral, const Taylor *taylor) {
+    if (!form_init(form, taylor->frame, taylor->value, taylor->gradient))
+        return false;
+    Moments moments[TARGET_MOST_CURVED];
+    const Interval linear = interval_add(form->level, form_log_mass(moments, form, taylor->frame));
+    /* The logarithm of the mean of exp(bend) is at least the mean bend, by Jensen's inequality, and exceeds
+     * it by at most an eighth of its range squared, by Hoeffding's lemma. */
+    const Interval mean = mean_bend(taylor, moments);
+    const double range = interval_width(taylor->bend);
+    *log_integral =
+        interval_add(linear, (Interval){mean.lo, fmin(mean.hi + range * range / 8, taylor->bend.hi)});
+    form->level = interval_add(form->level, taylor->bend);
+    return true;
+}
+
+/* Guesses a lower triangle L with LL' just under the least that -H can be. If `force` is set, pivots are
+ * raised as needed; otherwise false if one is not positive. */
+static bool guess_factor(double *factor, const Taylor *taylor, bool force) {
+    const size_t n = taylor->frame->dimension;
+    for (size_t j = 0; j < n; j++) {
+        double pivot = -taylor->hessian[j * n + j].hi, below = 0;
+        pivot -= 1e-9 * fabs(pivot);
+        for (size_t i = 0; i < n; i++)
+            if (i != j)
+                pivot -= interval_width(taylor->hessian[i * n + j]) / 2;
+        for (size_t k = 0; k < j; k++)
+            pivot -= factor[j * n + k] * factor[j * n + k];
+        for (size_t i = j + 1; i < n; i++) {
+            double entry = -middle(taylor->hessian[i * n + j]);
+            for (size_t k = 0; k < j; k++)
+                entry -= factor[i * n + k] * factor[j * n + k];
+            factor[i * n + j] = entry;
+            below += fabs(entry);
+        }
+        if (force)
+            pivot = fmax(pivot, below);
+        else if (!(pivot > 0) && (pivot < 0 || below > 0))
+            return false;
+        factor[j * n + j] = sqrt(pivot);
+        for (size_t i = j + 1; i < n; i++)
+            factor[i * n + j] = pivot > 0 ? factor[i * n + j] / factor[j * n + j] : 0;
+    }
+    return true;
+}
+
+/* The sum of a[k] b[k]. */
+static Interval dot(const double *a, const double *b, size_t count) {
+    double above = 0, below = 0;
+    for (size_t k = 0; k < count; k++) {
+        above += a[k] * b[k];
+        below += -a[k] * b[k];
+    }
+    return (Interval){-below, above};
+}
+
+/* Where one coordinate of the tangent's point should move, when the slope there is `slope` and falls at the
+ * rate `curvature`: to the mean of the distribution that the tangent gives, or to the top if it is flat. */
+static double better_place(double place, double slope, double curvature, bool bounded, bool flat) {
+    if (!(curvature > 0))
+        return place;
+    if (!bounded) {
+        const double at_end = slope + curvature * place;
+        return (at_end + sqrt(at_end * at_end + 4 * curvature)) / (2 * curvature);
+    }
+    if (flat)
+        return fmax(-1, fmin(1, place + slope / curvature));
+    const double b = fabs(slope), mean = slope * (2 + b) / (6 + b * (3 + b)); /* about coth b - 1 / b */
+    const double step = (mean - place) / (1 + curvature / (3 + b * b));
+    /* A steep tilt says little about the mean beyond the top, where it changes sign. */
+    return place + (step * slope > 0 && fabs(step) * curvature > b ? slope / curvature : step);
+}
+
+/* Guesses z = L'u for the point u of the tangent, one coordinate at a time. */
+static void guess_contact(double *z, const double *factor, const Interval *tilts, const Frame *frame,
+                          bool flat) {
+    const size_t n = frame->dimension, sweeps = !frame->bounded ? 200 : n == 1 ? 2 : 3;
+    double place[TARGET_MOST_CURVED];
+    for (size_t i = 0; i < n; i++)
+        z[i] = place[i] = 0;
+    for (size_t sweep = 0; sweep < sweeps; sweep++)
+        for (size_t i = 0; i < n; i++) {
+            const double *const row = factor + i * n;
+            double slope = middle(tilts[i]), curvature = 0;
+            for (size_t k = 0; k <= i; k++) {
+                slope -= row[k] * z[k];
+                curvature += row[k] * row[k];
+            }
+            const double next =
+                better_place(place[i], slope, curvature, interval_is_bounded(frame->box[i]), flat);
+            for (size_t k = 0; k <= i; k++)
+                z[k] += row[k] * (next - place[i]);
+            place[i] = next;
+        }
+}
+
+/* For any L and z, u'Hu = u'(H + LL')u - |L'u|^2. The first part is at most the sum of excess[i] u[i]^2, as
+ * in Gershgorin's theorem, and the second at most |z|^2 - 2 z'L'u. */
+bool taylor_tangent(AffineForm *form, const Taylor *taylor, bool flat) {
+    const Frame *const frame = taylor->frame;
+    const size_t n = frame->dimension;
+    double factor[MATRIX_ROOM], z[TARGET_MOST_CURVED], excess[TARGET_MOST_CURVED];
+    Interval tilts[TARGET_MOST_CURVED];
+    if (!guess_factor(factor, taylor, false))
+        guess_factor(factor, taylor, true);
+    for (size_t i = 0; i < n; i++) {
+        tilts[i] = interval_mul(taylor->gradient[i], frame->radius[i]);
+        excess[i] = taylor->hessian[i * n + i].hi + dot(factor + i * n, factor + i * n, i + 1).hi;
+        for (size_t j = 0; j < i; j++) {
+            const Interval rest =
+                interval_add(taylor->hessian[i * n + j], dot(factor + i * n, factor + j * n, j + 1));
+            excess[i] += interval_reach(rest, 0);
+            excess[j] += interval_reach(rest, 0);
+        }
+    }
+    guess_contact(z, factor, tilts, frame, flat);
+    double level = taylor->value.hi + dot(z, z, n).hi / 2;
+    for (size_t i = 0; i < n; i++) {
+        const Interval tilt = interval_sub(tilts[i], dot(factor + i * n, z, i + 1));
+        if (!interval_is_bounded(tilt) || isnan(excess[i]))
+            return false;
+        if (interval_is_bounded(frame->box[i])) {
+            form->tilt[i] = middle(tilt);
+            level += interval_reach(tilt, form->tilt[i]) + fmax(excess[i], 0) / 2;
+        } else if (tilt.hi < 0 && excess[i] <= 0) {
+            form->tilt[i] = tilt.hi;
+        } else {
+            return false;
+        }
+    }
+    form->level = (Interval){-INFINITY, level};
+    return level < INFINITY;
+}

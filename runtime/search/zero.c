@@ -73,6 +73,60 @@ ZeroEffort zero_effort(const ZeroProver *prover) {
     return prover->effort;
 }
 
+/* Overflow leaves a smooth function unbounded, and underflow leaves a logarithm perhaps undefined. */
+static bool may_be_out_of_range(const ZeroProver *prover, size_t count) {
+    if (!system_is_defined(prover->system, prover->results))
+        return !interval_is_empty(prover->results[JET_VALUE]);
+    if (!system_is_lipschitz(prover->system, prover->results))
+        return false;
+    for (size_t k = system_residual_offset(prover->system); k < count; k++)
+        if (!interval_is_bounded(prover->results[k]))
+            return true;
+    return false;
+}
+
+static void enclose_in_mpfi(ZeroProver *prover, Machine *machine, size_t count, const Interval *box,
+                            Precision precision) {
+    Precise *arguments = precise_array_new(prover->dimension, DOUBLE_PRECISION);
+    Precise *results = precise_array_new(count, precision);
+    for (size_t k = 0; k < prover->dimension; k++)
+        precise_set_interval(&arguments[k], box[k]);
+    machine_enclose_precise(results, machine, arguments, precision);
+    system_round_results(prover->results, results, count);
+    precise_array_free(arguments, prover->dimension);
+    precise_array_free(results, count);
+}
+
+static bool enclose_at_trial(ZeroProver *prover, bool sharply) {
+    prover->effort.residuals++;
+    if (!sharply)
+        machine_enclose(prover->results, prover->residual_machine, prover->trial, 1);
+    if (sharply || may_be_out_of_range(prover, prover->residual_size))
+        enclose_in_mpfi(prover, prover->residual_machine, prover->residual_size, prover->trial,
+                        DOUBLE_PRECISION + EXTRA_BITS);
+    memcpy(prover->residual, prover->results + system_residual_offset(prover->system),
+           prover->dimension * sizeof *prover->residual);
+    return system_is_lipschitz(prover->system, prover->results);
+}
+
+/* Runs a tape in plain doubles, or in MPFI at a point where doubles may have left their range. */
+static void approximate(ZeroProver *prover, Machine *machine, size_t count, const double *point) {
+    machine_approximate(prover->approximate, machine, point, 1);
+    bool finite = true, undefined = isnan(prover->approximate[JET_VALUE]);
+    for (size_t k = system_residual_offset(prover->system); k < count; k++)
+        finite &= isfinite(prover->approximate[k]) != 0;
+    if (finite || undefined)
+        return;
+    for (size_t k = 0; k < prover->dimension; k++)
+        prover->trial[k] = interval_point(point[k]);
+    machine_enclose(prover->results, machine, prover->trial, 1);
+    if (!may_be_out_of_range(prover, count))
+        return;
+    enclose_in_mpfi(prover, machine, count, prover->trial, DOUBLE_PRECISION);
+    for (size_t k = 0; k < count; k++)
+        prover->approximate[k] = prover->results[k].lo / 2 + prover->results[k].hi / 2;
+}
+
 /* Newton's correction for the residual just approximated, and its length; NaN if there is none. */
 static double correction(double *step, const ZeroProver *prover, Coordinates free) {
     const double *residual = prover->approximate + system_residual_offset(prover->system);
@@ -87,7 +141,7 @@ static double correction(double *step, const ZeroProver *prover, Coordinates fre
 }
 
 static bool invert_jacobian(ZeroProver *prover, const double *point, Coordinates free) {
-    machine_approximate(prover->approximate, prover->jacobian_machine, point, 1);
+    approximate(prover, prover->jacobian_machine, prover->jacobian_size, point);
     prover->effort.jacobians++;
     system_jacobian_approximate(prover->matrix, prover->system, prover->approximate);
     for (size_t i = 0; i < free.count; i++)
@@ -103,12 +157,17 @@ static double advance(ZeroProver *prover, double *point, const Interval *limits,
                       double length) {
     double *trial = prover->center, share = 1;
     memcpy(trial, point, prover->dimension * sizeof *trial);
-    for (size_t attempt = 0; attempt < DAMPING_STEPS; attempt++, share /= 2) {
+    for (size_t i = 0; i < free.count; i++) { /* the step ends at the first limit that it meets */
+        const size_t k = coordinates_at(free, i);
+        const double room = prover->step[i] > 0 ? limits[k].hi - point[k] : point[k] - limits[k].lo;
+        share = fmin(share, room / fabs(prover->step[i]) * (1 + 0x1p-40));
+    }
+    for (size_t attempt = 0; share > 0 && attempt < DAMPING_STEPS; attempt++, share /= 2) {
         for (size_t i = 0; i < free.count; i++) {
             const size_t k = coordinates_at(free, i);
             trial[k] = fmin(fmax(point[k] + share * prover->step[i], limits[k].lo), limits[k].hi);
         }
-        machine_approximate(prover->approximate, prover->residual_machine, trial, 1);
+        approximate(prover, prover->residual_machine, prover->residual_size, trial);
         prover->effort.residuals++;
         const double next = correction(prover->next_step, prover, free);
         if (next < length * (1 - share / 4)) {
@@ -145,44 +204,17 @@ bool zero_approach(ZeroProver *prover, double *point, const Interval *limits, Co
     return converged;
 }
 
-/* Overflow leaves a smooth function unbounded, and underflow leaves a logarithm perhaps undefined. */
-static bool may_be_out_of_range(const ZeroProver *prover, size_t count) {
-    if (!system_is_defined(prover->system, prover->results))
-        return !interval_is_empty(prover->results[JET_VALUE]);
-    if (!system_is_lipschitz(prover->system, prover->results))
-        return false;
-    for (size_t k = system_residual_offset(prover->system); k < count; k++)
-        if (!interval_is_bounded(prover->results[k]))
-            return true;
-    return false;
-}
-
-static void enclose_in_mpfi(ZeroProver *prover, Machine *machine, size_t count, const Interval *box,
-                            Precision precision) {
-    Precise *arguments = precise_array_new(prover->dimension, DOUBLE_PRECISION);
-    Precise *results = precise_array_new(count, precision);
-    for (size_t k = 0; k < prover->dimension; k++)
-        precise_set_interval(&arguments[k], box[k]);
-    machine_enclose_precise(results, machine, arguments, precision);
-    system_round_results(prover->results, results, count);
-    precise_array_free(arguments, prover->dimension);
-    precise_array_free(results, count);
-}
-
 /* At the center, over the whole intervals of the coordinates that are not free. */
 static bool enclose_residual(ZeroProver *prover, const Interval *box, Coordinates free, bool sharply) {
     memcpy(prover->trial, box, prover->dimension * sizeof *box);
     for (size_t i = 0; i < free.count; i++)
         prover->trial[coordinates_at(free, i)] = interval_point(prover->center[coordinates_at(free, i)]);
-    prover->effort.residuals++;
-    if (!sharply)
-        machine_enclose(prover->results, prover->residual_machine, prover->trial, 1);
-    if (sharply || may_be_out_of_range(prover, prover->residual_size))
-        enclose_in_mpfi(prover, prover->residual_machine, prover->residual_size, prover->trial,
-                        DOUBLE_PRECISION + EXTRA_BITS);
-    memcpy(prover->residual, prover->results + system_residual_offset(prover->system),
-           prover->dimension * sizeof *box);
-    return system_is_lipschitz(prover->system, prover->results);
+    return enclose_at_trial(prover, sharply);
+}
+
+const Interval *zero_residual_over(ZeroProver *prover, const Interval *box) {
+    memcpy(prover->trial, box, prover->dimension * sizeof *box);
+    return enclose_at_trial(prover, false) ? prover->residual : NULL;
 }
 
 static bool is_narrow(Interval x, double share) {
@@ -213,6 +245,10 @@ static bool enclose_jacobian(ZeroProver *prover, const Interval *box) {
     system_jacobian(prover->jacobian, prover->system, prover->results);
     memcpy(prover->jacobian_box, box, prover->dimension * sizeof *box);
     return true;
+}
+
+const Interval *zero_jacobian_over(ZeroProver *prover, const Interval *box) {
+    return enclose_jacobian(prover, box) ? prover->jacobian : NULL;
 }
 
 static void center_on(ZeroProver *prover, const Interval *box, Coordinates free) {

@@ -19,6 +19,10 @@ void zero_prover_free(ZeroProver *prover);
  * Returns whether it seems to have converged; otherwise the point is the best that it met. */
 bool zero_approach(ZeroProver *prover, double *point, const Interval *limits, Coordinates free);
 
+/* F and its Jacobian over a box, valid until the prover's next use; NULL unless F is Lipschitz there. */
+const Interval *zero_residual_over(ZeroProver *prover, const Interval *box);
+const Interval *zero_jacobian_over(ZeroProver *prover, const Interval *box);
+
 typedef enum {
     ZERO_PROVED,
     ZERO_NOT_SMOOTH, /* F is not known to be defined and Lipschitz around the point */

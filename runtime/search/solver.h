@@ -1,0 +1,29 @@
+/* What the two halves of solve share. solve.c covers the roots with boxes, and solve_finish.c makes points of
+ * them. Everything here needs upward rounding. */
+#ifndef RIG_SEARCH_SOLVER_H
+#define RIG_SEARCH_SOLVER_H
+
+#include "runtime/search/domain.h"
+#include "runtime/search/zero.h"
+
+/* Boxes one after another; `count` is of their sides. */
+typedef ARRAY(Interval) BoxList;
+
+typedef struct {
+    Model *lowered;
+    size_t dimension;
+    double xtol;
+    Allowance *allowance;
+    SearchResult *result;
+    System *system;
+    ZeroProver *prover;
+    /* Every root of the domain lies in a box of these two lists. */
+    BoxList proved; /* each holds exactly one root, which may lie outside the domain */
+    BoxList undecided;
+} Solver;
+
+void box_list_push(BoxList *list, const Interval *box, size_t dimension);
+/* Appends the points of model number `index`, and their boxes, to the result. */
+void solver_finish(Solver *solver, size_t index);
+
+#endif

@@ -30,6 +30,7 @@ include runtime/search/likelihood.am
 include runtime/sample/part.am
 include runtime/fit/part.am
 include runtime/tree/part.am
+include runtime/tree/treespace.am
 include runtime/io/part.am
 include runtime/par/part.am
 include lang/part.am

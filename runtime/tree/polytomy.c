@@ -1,0 +1,177 @@
+/* The edges that a tree could gain fall into groups, between which nothing conflicts. The cone of directions
+ * is the product of the groups' cones, so the squares of their slopes add up. */
+#include "runtime/tree/polytomy.h"
+
+#include "runtime/tree/cone.h"
+
+typedef struct {
+    Split split;
+    uint32_t host; /* the node of x that it would resolve */
+    uint32_t group;
+} Candidate;
+
+typedef ARRAY(Candidate) Candidates;
+
+/* A group's splits, and its part of each point that has one. */
+typedef struct {
+    ARRAY(Split) splits;
+    ARRAY(Point) points; /* views of `edges` */
+    ARRAY(double) weights;
+    Point edges;
+    size_t latest; /* the sighting that its last point comes from, plus 1 */
+    Cone cone;
+} Group;
+
+static int compare_candidates(const void *left, const void *right) {
+    const Candidate *const a = left, *const b = right;
+    if (a->host != b->host)
+        return a->host < b->host ? -1 : 1;
+    return (a->split > b->split) - (a->split < b->split);
+}
+
+/* Ordered by host, then by split. Marks them in `seen`, by their indices. */
+static Candidates find_candidates(uint32_t *seen, const Sighting *sightings, size_t count, const Point *x,
+                                  const SplitTable *table) {
+    uint32_t *const parents = NEW(uint32_t, x->count + 1 + table->leaves);
+    point_nest(parents, x, table);
+    Candidates candidates = {0};
+    for (size_t i = 0; i < count; i++) {
+        for (size_t f = 0; f < sightings[i].rest.count; f++) {
+            const Split split = sightings[i].rest.splits[f];
+            if (seen[split_index(split)])
+                continue;
+            seen[split_index(split)] = true;
+            uint32_t host = parents[x->count + 1 + bits_lowest(split_clade(table, split))];
+            while (host < x->count && split_size(x->splits[host]) <= split_size(split))
+                host = parents[host];
+            ARRAY_PUSH(candidates, (Candidate){split, host, 0});
+        }
+    }
+    if (candidates.count > 1)
+        qsort(candidates.items, candidates.count, sizeof(Candidate), compare_candidates);
+    free(parents);
+    return candidates;
+}
+
+/* Numbers the connected sets of conflicts, and returns how many there are. Candidates of different hosts
+ * never conflict. In `order`, those that the search has reached come first. */
+static size_t number_groups(const Candidates *candidates, const SplitTable *table) {
+    Candidate **const order = NEW(Candidate *, candidates->count);
+    uint32_t group_count = 0;
+    for (size_t k = 0; k < candidates->count; k++)
+        order[k] = &candidates->items[k];
+    for (size_t head = 0, reached = 0, host_end = 0; head < candidates->count; head++) {
+        while (host_end < candidates->count && order[host_end]->host == order[head]->host)
+            host_end++;
+        if (head == reached)
+            order[reached++]->group = group_count++;
+        for (size_t k = reached; k < host_end; k++) {
+            Candidate *const other = order[k];
+            if (splits_conflict(table, order[head]->split, other->split)) {
+                other->group = order[head]->group;
+                order[k] = order[reached];
+                order[reached++] = other;
+            }
+        }
+    }
+    free(order);
+    return group_count;
+}
+
+static void share_out_edges(Group *groups, const uint32_t *group_of, const Cloud *cloud,
+                            const Sighting *sightings) {
+    for (size_t i = 0; i < cloud->count; i++) {
+        const Point *const rest = &sightings[i].rest;
+        for (size_t f = 0; f < rest->count; f++) {
+            Group *const group = &groups[group_of[split_index(rest->splits[f])]];
+            if (group->latest != i + 1) {
+                group->latest = i + 1;
+                ARRAY_PUSH(group->points, (Point){0});
+                ARRAY_PUSH(group->weights, cloud->weights[i]);
+            }
+            group->points.items[group->points.count - 1].count++;
+            point_push(&group->edges, rest->splits[f], rest->lengths[f]);
+        }
+    }
+}
+
+static void make_cone(Group *group) {
+    for (size_t i = 0, begin = 0; i < group->points.count; begin += group->points.items[i++].count) {
+        group->points.items[i].splits = group->edges.splits + begin;
+        group->points.items[i].lengths = group->edges.lengths + begin;
+    }
+    const Cloud cloud = {group->points.count, group->points.items, group->weights.items};
+    group->cone = cone_new(cloud, group->splits.items, group->splits.count);
+}
+
+static Group *make_groups(size_t *count, const Cloud *cloud, const Sighting *sightings, const Point *x,
+                          const SplitTable *table) {
+    uint32_t *const group_of = NEW(uint32_t, table->count);
+    const Candidates candidates = find_candidates(group_of, sightings, cloud->count, x, table);
+    *count = number_groups(&candidates, table);
+    Group *const groups = NEW(Group, *count);
+    for (size_t k = 0; k < candidates.count; k++) {
+        const Candidate candidate = candidates.items[k];
+        group_of[split_index(candidate.split)] = candidate.group;
+        ARRAY_PUSH(groups[candidate.group].splits, candidate.split);
+    }
+    share_out_edges(groups, group_of, cloud, sightings);
+    for (size_t g = 0; g < *count; g++)
+        make_cone(&groups[g]);
+    free(candidates.items);
+    free(group_of);
+    return groups;
+}
+
+static void group_free(Group *group) {
+    cone_free(&group->cone);
+    point_free(&group->edges);
+    free(group->splits.items);
+    free(group->points.items);
+    free(group->weights.items);
+}
+
+/* Work that all the undecided cones share, and passes that each may make besides. */
+static const struct {
+    double work, passes;
+    size_t free_orthants; /* 105 are all that resolve a node of six neighbours */
+} STAGES[] = {{1e5, 8, 0}, {2e6, 16, 0}, {3e7, 64, 105}};
+
+/* Spends more only while no descent is known, since following one changes the questions. */
+static void examine_groups(Group *groups, size_t count, double effort, Workshop *workshop) {
+    bool descends = false;
+    for (size_t stage = 0; stage < COUNT_OF(STAGES) && !descends; stage++) {
+        double undecided = 0;
+        for (size_t g = 0; g < count; g++)
+            undecided += !cone_is_decided(&groups[g].cone);
+        for (size_t g = 0; g < count; g++) {
+            Cone *const cone = &groups[g].cone;
+            if (cone_is_decided(cone))
+                continue;
+            const double budget =
+                STAGES[stage].work / undecided + STAGES[stage].passes * (double)cloud_work(&cone->cloud);
+            cone_examine(cone, effort * budget, STAGES[stage].free_orthants, workshop);
+            descends |= cone->rate > 0;
+        }
+    }
+}
+
+Resolution polytomies_resolve(const Cloud *cloud, const Sighting *sightings, const Point *x, double effort,
+                              Workshop *workshop) {
+    size_t count = 0;
+    Group *const groups = make_groups(&count, cloud, sightings, x, workshop->table);
+    examine_groups(groups, count, effort, workshop);
+    Resolution resolution = {0};
+    double squared_slope = 0;
+    for (size_t g = 0; g < count; g++) {
+        const Cone *const cone = &groups[g].cone;
+        squared_slope += cone->slope * cone->slope;
+        resolution.open_splits += cone_is_decided(cone) ? 0 : cone->split_count;
+        for (size_t e = 0; e < cone->descent.count; e++)
+            point_push(&resolution.descent, cone->descent.splits[e], cone->descent.lengths[e]);
+        group_free(&groups[g]);
+    }
+    free(groups);
+    resolution.slope = sqrt(squared_slope);
+    return resolution;
+}

@@ -10,6 +10,9 @@
 Value value_from_tree(Tree *tree);
 Value value_from_alignment(Alignment *alignment);
 
+/* Retains each. */
+Value list_from_trees(Tree *const *trees, size_t count);
+
 /* Borrowed; NULL unless the value is of that kind. */
 const Tree *value_tree(Value value);
 const Alignment *value_alignment(Value value);
@@ -17,6 +20,9 @@ const Alignment *value_alignment(Value value);
 /* A required argument, borrowed; NULL after reporting an error. */
 const Tree *call_tree(Call *call, const char *name);
 const Alignment *call_alignment(Call *call, const char *name);
+
+/* The arguments "type" and "code". */
+bool call_alphabet(AlignmentOptions *options, Call *call);
 
 /* As alignment_find, but a name that is missing fills the error, with the likeliest other. */
 bool find_sequence(size_t *sequence, const Alignment *alignment, const char *name, Error *error);

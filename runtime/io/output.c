@@ -145,3 +145,8 @@ bool output_write_file(const char *path, const void *bytes, size_t length, Error
         return fail(&output, errno, error);
     return output_commit(&output, error);
 }
+
+bool path_has_extension(const char *path, const char *extension) {
+    const char *const dot = strrchr(path, '.');
+    return dot && strcasecmp(dot + 1, extension) == 0;
+}

@@ -22,4 +22,7 @@ void output_discard(Output *output);
 /* All of the above for one block of bytes. */
 bool output_write_file(const char *path, const void *bytes, size_t length, Error *error);
 
+/* Whatever the case; the extension is given without its dot. */
+bool path_has_extension(const char *path, const char *extension);
+
 #endif

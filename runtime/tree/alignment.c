@@ -266,7 +266,11 @@ StateSet alignment_states(const Alignment *alignment, size_t sequence, size_t pa
     return alignment->symbols[cells_symbol(&owner(alignment)->cells, sequence, pattern)];
 }
 
-const char *alignment_spelling(const Alignment *alignment, size_t sequence, size_t pattern) {
+size_t alignment_symbol(const Alignment *alignment, size_t sequence, size_t pattern) {
+    return cells_symbol(&owner(alignment)->cells, sequence, pattern);
+}
+
+static const char *spelling_at(const Alignment *alignment, size_t sequence, size_t pattern) {
     const Cells *const cells = &owner(alignment)->cells;
     return cells->spellings.items[cells_symbol(cells, sequence, pattern)].letters;
 }
@@ -299,7 +303,7 @@ char *alignment_letters(const Alignment *alignment, size_t sequence) {
     char *const letters = NEW(char, alignment->site_count *width + 1);
     for (size_t site = 0; site < alignment->site_count; site++)
         memcpy(letters + site * width,
-               alignment_spelling(alignment, sequence, alignment_pattern_of(alignment, site)), width);
+               spelling_at(alignment, sequence, alignment_pattern_of(alignment, site)), width);
     return letters;
 }
 

@@ -51,7 +51,7 @@ size_t alignment_find(const Alignment *alignment, const char *name);
 /* For each pattern, the sequence's index into `symbols`. */
 void alignment_codes(uint32_t *codes, const Alignment *alignment, size_t sequence);
 StateSet alignment_states(const Alignment *alignment, size_t sequence, size_t pattern);
-const char *alignment_spelling(const Alignment *alignment, size_t sequence, size_t pattern);
+size_t alignment_symbol(const Alignment *alignment, size_t sequence, size_t pattern);
 /* Both are counted from 0. */
 size_t alignment_pattern_of(const Alignment *alignment, size_t site);
 /* Where the site was before gaps were dropped. */

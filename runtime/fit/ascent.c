@@ -1,0 +1,305 @@
+/* A trust-region Newton method. Bounds are kept exactly, by projection; constraints by a primal-dual
+ * logarithmic barrier, whose weight falls as fast as the steps allow. */
+#include "runtime/fit/ascent.h"
+
+#include <string.h>
+
+#include "runtime/fit/trust.h"
+
+enum { REJECTION_LIMIT = 60, BACKTRACK_LIMIT = 8 };
+/* Shares of the value: a gain that rounding may hide, and one that leaves the estimates exact to about 8
+ * digits. */
+static const double NOISE = 1e-12, NEGLIGIBLE = 1e-19;
+static const double FIRST_BARRIER = 0.1, LAST_BARRIER = 1e-12, BARRIER_FALL = 0.03;
+/* A step may use this share of the way to a constraint, or to a bound that looks like a pole. */
+static const double CONSTRAINT_REACH = 0.995, POLE_REACH = 0.9;
+
+typedef struct {
+    Ascent *ascent;
+    const Problem *problem;
+    Quadratic quadratic;
+    double *step, *trial, *before;
+    double radius, barrier;
+    bool cautious; /* the latest step failed */
+} Climb;
+
+void ascent_init(Ascent *ascent, const Problem *problem) {
+    const size_t n = problem->dimension, m = problem->constraint_count;
+    *ascent = (Ascent){
+        .status = FIT_OUT_OF_ITERATIONS,
+        .at = NEW(double, n),
+        .gradient = NEW(double, n),
+        .hessian = NEW(double, n *n),
+        .slacks = NEW(double, m),
+        .multipliers = NEW(double, m),
+        .normals = NEW(double, m *n),
+    };
+}
+
+void ascent_clear(Ascent *ascent) {
+    free(ascent->at);
+    free(ascent->gradient);
+    free(ascent->hessian);
+    free(ascent->slacks);
+    free(ascent->multipliers);
+    free(ascent->normals);
+    *ascent = (Ascent){0};
+}
+
+bool ascent_measure(Ascent *ascent, const Problem *problem, EvaluationOrder order) {
+    const size_t n = problem->dimension;
+    const double value = evaluator_run(problem->objective, ascent->at, order);
+    if (!isfinite(value))
+        return false;
+    ascent->value = value;
+    ascent->order = order;
+    memset(ascent->gradient, 0, n * sizeof(double));
+    memset(ascent->hessian, 0, n * n * sizeof(double));
+    memset(ascent->normals, 0, problem->constraint_count * n * sizeof(double));
+    evaluator_add_gradient(ascent->gradient, problem->objective, 1);
+    evaluator_add_hessian(ascent->hessian, problem->objective, 1);
+    for (size_t j = 0; j < problem->constraint_count; j++) {
+        ascent->slacks[j] = -evaluator_run(problem->constraints[j], ascent->at, EVALUATE_HESSIAN);
+        evaluator_add_gradient(ascent->normals + j * n, problem->constraints[j], 1);
+    }
+    return true;
+}
+
+static void add_barrier(const Climb *climb) {
+    const Ascent *const ascent = climb->ascent;
+    const Quadratic *const q = &climb->quadratic;
+    const size_t n = q->dimension;
+    for (size_t j = 0; j < climb->problem->constraint_count; j++) {
+        const double *const normal = ascent->normals + j * n;
+        q->dense->scale(q->gradient, -climb->barrier / ascent->slacks[j], normal, n, true);
+        evaluator_add_hessian(q->matrix, climb->problem->constraints[j], ascent->multipliers[j]);
+        for (size_t i = 0; i < n; i++)
+            if (normal[i] != 0)
+                q->dense->scale(q->matrix + i * n, ascent->multipliers[j] / ascent->slacks[j] * normal[i],
+                                normal, n, true);
+    }
+}
+
+/* Near a bound a log-likelihood tends to be n log x - N x in the distance x, on which Newton's method
+ * overshoots from above and crawls from below. Its curvature is then at least 1 / x^2, and solving x g = 0
+ * instead of g = 0 is exact: that adds -g / x to the diagonal, which vanishes at the maximum. */
+static void allow_for_pole(const Climb *climb, size_t i) {
+    const Quadratic *const q = &climb->quadratic;
+    const bool below = -q->lower[i] <= q->upper[i];
+    const double distance = below ? -q->lower[i] : q->upper[i];
+    const double curvature = -climb->ascent->hessian[i * q->dimension + i];
+    const bool is_pole = distance < INFINITY && curvature * distance * distance > 0.5;
+    if (is_pole) {
+        const double pull = (below ? -q->gradient[i] : q->gradient[i]) / distance;
+        q->matrix[i * q->dimension + i] += fmax(pull, -0.5 * curvature);
+        q->scales[i] = sqrt(curvature + fmax(pull, 0));
+    }
+    if (is_pole || climb->cautious)
+        *(below ? &q->lower[i] : &q->upper[i]) *= POLE_REACH;
+}
+
+/* False if a derivative that matters is not finite. */
+static bool set_quadratic(const Climb *climb) {
+    const Ascent *const ascent = climb->ascent;
+    const Problem *const problem = climb->problem;
+    const Quadratic *const q = &climb->quadratic;
+    const size_t n = q->dimension;
+    memcpy(q->gradient, ascent->gradient, n * sizeof(double));
+    q->dense->scale(q->matrix, -1, ascent->hessian, n * n, false);
+    add_barrier(climb);
+    for (size_t i = 0; i < n; i++) {
+        q->lower[i] = problem->lo[i] - ascent->at[i];
+        q->upper[i] = problem->hi[i] - ascent->at[i];
+        if (q->lower[i] == q->upper[i] || (q->lower[i] == 0 && q->gradient[i] < 0) ||
+            (q->upper[i] == 0 && q->gradient[i] > 0)) {
+            q->lower[i] = q->upper[i] = q->gradient[i] = 0;
+            for (size_t k = 0; k < n; k++)
+                q->matrix[i * n + k] = q->matrix[k * n + i] = 0;
+            continue;
+        }
+        /* The scale is the objective's own, which the barrier near a constraint would dwarf. */
+        const double typical = problem_typical(problem, ascent->at, i);
+        q->scales[i] = sqrt(fabs(ascent->hessian[i * n + i]) + 0.1 * fabs(ascent->gradient[i]) / typical +
+                            NOISE * (fabs(ascent->value) + NEGLIGIBLE) / (typical * typical));
+        allow_for_pole(climb, i);
+    }
+    return isfinite(q->dense->dot(q->gradient, q->gradient, n) +
+                    problem->context->kernel->sum(q->matrix, n * n));
+}
+
+static void shorten(TrustStep *step, const Climb *climb, double share) {
+    climb->quadratic.dense->scale(climb->step, share, climb->step, climb->quadratic.dimension, false);
+    step->length *= share;
+    step->gain = trust_gain(&climb->quadratic, climb->step);
+}
+
+static double constraint_rise(const Climb *climb, size_t j) {
+    const size_t n = climb->quadratic.dimension;
+    return climb->quadratic.dense->dot(climb->ascent->normals + j * n, climb->step, n);
+}
+
+/* Sets the trial point, and returns the change in the barrier's term: NaN outside the constraints. */
+static double place_trial(const Climb *climb) {
+    const Problem *const problem = climb->problem;
+    const double *const at = climb->ascent->at;
+    for (size_t i = 0; i < problem->dimension; i++) {
+        const double step = climb->step[i];
+        climb->trial[i] = step <= problem->lo[i] - at[i] ? problem->lo[i]
+                          : step >= problem->hi[i] - at[i]
+                              ? problem->hi[i]
+                              : fmin(fmax(at[i] + step, problem->lo[i]), problem->hi[i]);
+    }
+    double change = 0;
+    for (size_t j = 0; j < problem->constraint_count; j++) {
+        const double slack = -evaluator_run(problem->constraints[j], climb->trial, EVALUATE_VALUE);
+        change += slack > 0 ? climb->barrier * log(slack / climb->ascent->slacks[j]) : NAN;
+    }
+    return change;
+}
+
+/* Shortens the step until it keeps the constraints, and returns what it truly gains. */
+static double try_step(TrustStep *step, const Climb *climb) {
+    double share = 1;
+    for (size_t j = 0; j < climb->problem->constraint_count; j++)
+        if (constraint_rise(climb, j) > 0)
+            share = fmin(share, CONSTRAINT_REACH * climb->ascent->slacks[j] / constraint_rise(climb, j));
+    if (share < 1)
+        shorten(step, climb, share);
+    double change = place_trial(climb);
+    for (size_t k = 0; k < BACKTRACK_LIMIT && isnan(change); k++) {
+        shorten(step, climb, 0.5);
+        change = place_trial(climb);
+    }
+    if (isnan(change))
+        return NAN;
+    return change +
+           (evaluator_run(climb->problem->objective, climb->trial, EVALUATE_VALUE) - climb->ascent->value);
+}
+
+/* False, with the point as it was, if the derivatives at the trial point are of no use. */
+static bool move_to_trial(Climb *climb, EvaluationOrder order) {
+    Ascent *const ascent = climb->ascent;
+    const Problem *const problem = climb->problem;
+    const size_t bytes = problem->dimension * sizeof(double);
+    for (size_t j = 0; j < problem->constraint_count; j++)
+        ascent->multipliers[j] =
+            (climb->barrier + ascent->multipliers[j] * constraint_rise(climb, j)) / ascent->slacks[j];
+    memcpy(climb->before, ascent->at, bytes);
+    memcpy(ascent->at, climb->trial, bytes);
+    climb->cautious = false;
+    bool moved = ascent_measure(ascent, problem, order);
+    for (size_t j = 0; j < problem->constraint_count; j++) {
+        const double central = climb->barrier / ascent->slacks[j];
+        ascent->multipliers[j] = fmin(fmax(ascent->multipliers[j], central / 10), central * 100);
+    }
+    moved = moved && set_quadratic(climb);
+    if (!moved) {
+        memcpy(ascent->at, climb->before, bytes);
+        ascent_measure(ascent, problem, order);
+    }
+    return moved;
+}
+
+static double value_scale(const Climb *climb) {
+    return fmax(fabs(climb->ascent->value), 1);
+}
+
+/* The next step, after lowering the barrier for as long as little is left to gain at its weight. */
+static TrustStep propose(Climb *climb) {
+    const double last_barrier = LAST_BARRIER * value_scale(climb);
+    for (;;) {
+        const TrustStep step = trust_step(climb->step, &climb->quadratic, climb->radius, !climb->cautious);
+        if (climb->barrier <= 2 * last_barrier || step.gain > climb->barrier || step.is_damped)
+            return step;
+        climb->barrier = fmax(BARRIER_FALL * climb->barrier, last_barrier);
+        set_quadratic(climb);
+    }
+}
+
+/* Tries ever shorter steps until one is taken. */
+static bool advance(Climb *climb, TrustStep step, EvaluationOrder order) {
+    const double noise = NOISE * value_scale(climb);
+    for (size_t k = 0; k < REJECTION_LIMIT && !context_interrupted(climb->problem->context); k++) {
+        const double gain = try_step(&step, climb);
+        const bool is_hidden = step.gain < noise;
+        if (is_hidden && k > 0 && step.is_damped && !(gain > 0))
+            return false;
+        if (gain > (is_hidden ? -noise : 0.05 * step.gain) && gain < INFINITY &&
+            move_to_trial(climb, order)) {
+            if (is_hidden || gain > 0.7 * step.gain)
+                climb->radius = fmax(climb->radius, 2.5 * step.length);
+            else if (gain < 0.3 * step.gain)
+                climb->radius = step.length / 2;
+            return true;
+        }
+        climb->radius = fmin(climb->radius, step.length / 3);
+        climb->cautious = true;
+        set_quadratic(climb);
+        step = trust_step(climb->step, &climb->quadratic, climb->radius, false);
+    }
+    return false;
+}
+
+/* Whether the outer products of the scores have done what they can. */
+static bool needs_exact(FitHessian hessian, const double gains[3], size_t iterations, double noise) {
+    if (hessian == FIT_SCORES)
+        return iterations >= 30 && gains[0] > gains[2] / 2 && gains[0] > noise;
+    return gains[0] < noise || (iterations >= 3 && gains[0] > gains[2] / 10);
+}
+
+static FitStatus climb_up(Climb *climb, FitHessian hessian, size_t iteration_limit) {
+    Ascent *const ascent = climb->ascent;
+    const Context *const context = climb->problem->context;
+    const double started = context_now();
+    double gains[3] = {INFINITY, INFINITY, INFINITY}; /* the latest first */
+    if (!set_quadratic(climb))
+        return FIT_STALLED;
+    climb->radius = fmax(trust_natural_radius(&climb->quadratic), 1);
+    while (!context_interrupted(context)) {
+        const TrustStep step = propose(climb);
+        const double noise = NOISE * value_scale(climb);
+        const double history[] = {step.gain, gains[0], gains[1]};
+        memcpy(gains, history, sizeof gains);
+        const bool is_settled = step.gain <= NEGLIGIBLE * (fabs(ascent->value) + NEGLIGIBLE) ||
+                                (gains[1] < noise && step.gain < noise && step.gain > gains[2] / 4);
+        if (is_settled && (!step.is_damped || step.length > 1e-3))
+            return FIT_CONVERGED;
+        if (ascent->iterations == iteration_limit)
+            return step.gain < noise && !step.is_damped ? FIT_CONVERGED : FIT_OUT_OF_ITERATIONS;
+        const bool exact =
+            ascent->order == EVALUATE_HESSIAN || needs_exact(hessian, gains, ascent->iterations, noise);
+        if (advance(climb, step, exact ? EVALUATE_HESSIAN : EVALUATE_SCORES)) {
+            ascent->iterations++;
+        } else if (ascent->order == EVALUATE_HESSIAN) {
+            return step.gain < 1000 * noise && !step.is_damped ? FIT_CONVERGED : FIT_STALLED;
+        } else {
+            climb->cautious = false;
+            if (!ascent_measure(ascent, climb->problem, EVALUATE_HESSIAN) || !set_quadratic(climb))
+                return FIT_STALLED;
+            climb->radius = fmax(trust_natural_radius(&climb->quadratic), 1);
+        }
+        context_report(context,
+                       &(Progress){"fitting", {ascent->value, INFINITY}, 0, context_now() - started});
+    }
+    return FIT_INTERRUPTED;
+}
+
+void ascent_climb(Ascent *ascent, const Problem *problem, FitHessian hessian, size_t iteration_limit) {
+    const size_t n = problem->dimension;
+    double *const memory = NEW(double, (n + 7) * n);
+    Climb climb = {
+        .ascent = ascent,
+        .problem = problem,
+        .quadratic = {n, memory, memory + 7 * n, memory + n, memory + 2 * n, memory + 3 * n, problem->dense},
+        .step = memory + 4 * n,
+        .trial = memory + 5 * n,
+        .before = memory + 6 * n,
+        .barrier = problem->constraint_count > 0 ? FIRST_BARRIER : 0,
+    };
+    for (size_t j = 0; j < problem->constraint_count; j++)
+        ascent->multipliers[j] = climb.barrier / ascent->slacks[j];
+    ascent->status = climb_up(&climb, hessian, iteration_limit);
+    if (context_interrupted(problem->context))
+        ascent->status = FIT_INTERRUPTED;
+    free(memory);
+}

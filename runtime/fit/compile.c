@@ -1,0 +1,493 @@
+/* From nodes to steps. A sum or product that ends in a logarithm is kept as a mantissa and a binary exponent,
+ * so that it cannot underflow. The exponent is made by ordinary steps that have no derivatives: any scale
+ * gives the same function, so it may count as a constant. */
+#include <string.h>
+
+#include "runtime/fit/program.h"
+
+/* A product is rescaled when it has this many factors. A tree's has two for each leaf. */
+enum { FACTOR_LIMIT = 24 };
+/* Each probe makes the Hessian larger. */
+enum { PROBE_LIMIT = 64 };
+static const double MAGNITUDE_OF_ZERO = -1e15;
+
+/* mantissa 2^exponent; the exponent is NO_STEP where it is 0. */
+typedef struct {
+    StepId mantissa, exponent;
+    uint32_t factors;
+} Scaled;
+
+typedef struct {
+    Scaled scaled;
+    StepId plain, decomposition;
+    bool built;
+    bool under_log; /* only sums and products lie between it and some logarithm */
+    bool bent;      /* it reaches the result by more than sums and constant factors */
+    const UnrolledSum *unrolled;
+} Entry;
+
+typedef struct {
+    int64_t exponent;
+    Rule *rule;
+} PowerRule;
+
+typedef struct {
+    Plan *plan;
+    const Graph *graph;
+    Entry *entries; /* by node */
+    Rule *rules[OP_COUNT];
+    ARRAY(PowerRule) powers;
+    bool observes_rows, observes_bent_rows;
+} Compiler;
+
+static Rule *kept_rule(Compiler *compiler, Rule *rule) {
+    ARRAY_PUSH(compiler->plan->rules, rule);
+    return rule;
+}
+
+static StepId apply(Compiler *compiler, Op op, const StepId *arguments) {
+    if (compiler->rules[op] == NULL)
+        compiler->rules[op] = kept_rule(compiler, rule_from_op(op, NULL));
+    compiler->plan->guarded |= op == OP_SELECT;
+    return build_rule(compiler->plan, compiler->rules[op], arguments);
+}
+
+static StepId apply_power(Compiler *compiler, StepId base, const Number *exponent) {
+    PowerRule wanted = {0};
+    number_to_integer(&wanted.exponent, exponent);
+    for (size_t k = 0; k < compiler->powers.count && wanted.rule == NULL; k++)
+        if (compiler->powers.items[k].exponent == wanted.exponent)
+            wanted.rule = compiler->powers.items[k].rule;
+    if (wanted.rule == NULL) {
+        wanted.rule = kept_rule(compiler, rule_from_op(OP_POWN, exponent));
+        ARRAY_PUSH(compiler->powers, wanted);
+    }
+    return build_rule(compiler->plan, wanted.rule, &base);
+}
+
+/* ---- Scaling ---- */
+
+static Scaled unscaled(StepId step, uint32_t factors) {
+    return (Scaled){step, NO_STEP, factors};
+}
+
+static StepId magnitude(Plan *plan, StepKind kind, StepId x, const double *of_zero) {
+    return build_step(plan, (Step){.kind = kind, .size = 1, .numbers = of_zero}, &x, 1);
+}
+
+/* a + sign b, for exponents. */
+static StepId add_exponents(Plan *plan, StepId a, double sign, StepId b) {
+    if (b == NO_STEP)
+        return a;
+    if (a == NO_STEP)
+        return sign == 1 ? b : build_linear(plan, &b, &sign, 1);
+    return build_add(plan, a, sign, b);
+}
+
+static StepId shift(Plan *plan, StepId x, StepId exponent) {
+    if (exponent == NO_STEP)
+        return x;
+    return build_multiply(plan, x,
+                          build_step(plan, (Step){.kind = STEP_POWER_OF_TWO, .size = 1}, &exponent, 1));
+}
+
+static Scaled rescaled(Plan *plan, Scaled x) {
+    static const double zero = 0;
+    const StepId excess = magnitude(plan, STEP_MAGNITUDE, x.mantissa, &zero);
+    return (Scaled){shift(plan, x.mantissa, add_exponents(plan, NO_STEP, -1, excess)),
+                    add_exponents(plan, x.exponent, 1, excess), 1};
+}
+
+static Scaled manageable(Plan *plan, Scaled x) {
+    return x.factors < FACTOR_LIMIT ? x : rescaled(plan, x);
+}
+
+/* Brings the parts to the exponent of the largest, and gives that with their factors. It goes by their true
+ * sizes, since the exponent of a part that is 0 means nothing. */
+static Scaled align(Compiler *compiler, StepId *mantissas, const Scaled *parts, size_t count) {
+    Plan *const plan = compiler->plan;
+    Scaled common = unscaled(NO_STEP, 0);
+    bool differ = false;
+    for (size_t k = 0; k < count; k++) {
+        mantissas[k] = parts[k].mantissa;
+        differ |= parts[k].exponent != parts[0].exponent;
+        common.factors = parts[k].factors > common.factors ? parts[k].factors : common.factors;
+    }
+    if (!differ)
+        return (Scaled){NO_STEP, parts[0].exponent, common.factors};
+    StepId highest = NO_STEP, lowest = NO_STEP;
+    for (size_t k = 0; k < count; k++) {
+        const StepId own = parts[k].exponent == NO_STEP ? build_number(plan, 0) : parts[k].exponent;
+        const StepId size =
+            build_add(plan, own, 1, magnitude(plan, STEP_MAGNITUDE, mantissas[k], &MAGNITUDE_OF_ZERO));
+        highest = k == 0 ? size : apply(compiler, OP_MAX, (StepId[]){highest, size});
+        lowest = k == 0 ? own : apply(compiler, OP_MIN, (StepId[]){lowest, own});
+    }
+    common.exponent = apply(compiler, OP_MAX, (StepId[]){highest, lowest});
+    for (size_t k = 0; k < count; k++)
+        mantissas[k] = shift(plan, mantissas[k], add_exponents(plan, parts[k].exponent, -1, common.exponent));
+    return common;
+}
+
+static Scaled scaled_add(Compiler *compiler, Scaled a, double sign, Scaled b) {
+    StepId mantissas[2];
+    Scaled sum = align(compiler, mantissas, (Scaled[]){a, b}, 2);
+    sum.mantissa = build_add(compiler->plan, mantissas[0], sign, mantissas[1]);
+    return sum;
+}
+
+/* The product (sign 1) or quotient (sign -1) of a and b, given that of their mantissas. */
+static Scaled scaled_product(Plan *plan, StepId mantissa, Scaled a, double sign, Scaled b) {
+    return (Scaled){mantissa, add_exponents(plan, a.exponent, sign, b.exponent), a.factors + b.factors};
+}
+
+static Scaled scaled_multiply(Plan *plan, Scaled a, Scaled b) {
+    return scaled_product(plan, build_multiply(plan, a.mantissa, b.mantissa), a, 1, b);
+}
+
+/* By squaring, with a rescaling wherever the factors add up. */
+static Scaled scaled_power(Compiler *compiler, Scaled base, const Number *exponent) {
+    Plan *const plan = compiler->plan;
+    int64_t n = 0;
+    number_to_integer(&n, exponent);
+    const Scaled one = unscaled(build_number(plan, 1), 0);
+    Scaled power = one;
+    for (uint64_t rest = (uint64_t)llabs(n); rest > 0; rest /= 2) {
+        base = manageable(plan, base);
+        if (rest % 2 == 1)
+            power = manageable(plan, scaled_multiply(plan, power, base));
+        base = scaled_multiply(plan, base, base);
+    }
+    if (n >= 0)
+        return power;
+    return scaled_product(plan, apply(compiler, OP_DIV, (StepId[]){one.mantissa, power.mantissa}), one, -1,
+                          power);
+}
+
+/* ---- Nodes ---- */
+
+static double constant_value(const Node *node) {
+    const Interval enclosure = number_to_interval(node->number);
+    if (interval_is_empty(enclosure))
+        return NAN;
+    if (!interval_is_bounded(enclosure))
+        return enclosure.lo + enclosure.hi;
+    return interval_mid(enclosure);
+}
+
+/* Constants are built on demand, as most are only entries of a constant matrix. */
+static Scaled scaled_of(Compiler *compiler, NodeId id) {
+    Entry *const entry = &compiler->entries[id];
+    if (!entry->built) {
+        entry->plain = build_number(compiler->plan, constant_value(graph_node(compiler->graph, id)));
+        entry->scaled = unscaled(entry->plain, 0);
+        entry->built = true;
+    }
+    return entry->scaled;
+}
+
+static StepId plain_of(Compiler *compiler, NodeId id) {
+    const Scaled x = scaled_of(compiler, id);
+    Entry *const entry = &compiler->entries[id];
+    if (entry->plain == NO_STEP)
+        entry->plain = shift(compiler->plan, x.mantissa, x.exponent);
+    return entry->plain;
+}
+
+static Scaled operand_of(Compiler *compiler, const Node *node, size_t k, bool under_log) {
+    const NodeId id = node->operands[k];
+    return under_log ? scaled_of(compiler, id) : unscaled(plain_of(compiler, id), 0);
+}
+
+static bool is_logarithm(const Node *node) {
+    return node->kind == NODE_APPLY && (node->op == OP_LOG || node->op == OP_LOG2 || node->op == OP_LOG10);
+}
+
+static bool passes_scale(const Node *node) {
+    if (node->kind == NODE_APPLY)
+        return node->op == OP_ADD || node->op == OP_SUB || node->op == OP_MUL || node->op == OP_DIV ||
+               node->op == OP_SQR || node->op == OP_POWN;
+    return node->kind == NODE_PACK || node->kind == NODE_ELEMENT || node->kind == NODE_MATMUL ||
+           node->kind == NODE_TRANSPOSE;
+}
+
+static Scaled compile_logarithm(Compiler *compiler, const Node *node) {
+    Scaled x = scaled_of(compiler, node->operands[0]);
+    /* The second derivative, -1 / x^2, overflows long before x underflows. */
+    if (x.factors > 2)
+        x = rescaled(compiler->plan, x);
+    const StepId logarithm = apply(compiler, node->op, &x.mantissa);
+    return unscaled(add_exponents(compiler->plan, logarithm, op_approximate(node->op, 2, 0, 0), x.exponent),
+                    1);
+}
+
+static Scaled compile_apply(Compiler *compiler, const Node *node, bool under_log) {
+    Plan *const plan = compiler->plan;
+    if (is_logarithm(node))
+        return compile_logarithm(compiler, node);
+    Scaled x[3] = {0};
+    for (size_t k = 0; k < node->operand_count; k++)
+        x[k] = operand_of(compiler, node, k, under_log && passes_scale(node));
+    const StepId mantissas[] = {x[0].mantissa, x[1].mantissa, x[2].mantissa};
+    switch (node->op) {
+    case OP_ADD:
+    case OP_SUB:
+        return scaled_add(compiler, x[0], node->op == OP_ADD ? 1 : -1, x[1]);
+    case OP_MUL:
+        return scaled_multiply(plan, x[0], x[1]);
+    case OP_SQR:
+        return scaled_product(plan, apply(compiler, OP_SQR, mantissas), x[0], 1, x[0]);
+    case OP_DIV:
+        return scaled_product(plan, apply(compiler, OP_DIV, mantissas), x[0], -1, x[1]);
+    case OP_POWN: {
+        const Number *const exponent = graph_node(compiler->graph, node->operands[1])->number;
+        return under_log ? scaled_power(compiler, x[0], exponent)
+                         : unscaled(apply_power(compiler, mantissas[0], exponent), 1);
+    }
+    default:
+        break;
+    }
+    if (node->op != OP_EXP || !under_log || node->axis == NO_AXIS)
+        return unscaled(apply(compiler, node->op, mantissas), 1);
+    const StepId exponent = magnitude(plan, STEP_EXP_MAGNITUDE, mantissas[0], NULL);
+    const StepId reduced = build_add(plan, mantissas[0], -M_LN2, exponent);
+    return (Scaled){apply(compiler, OP_EXP, &reduced), exponent, 1};
+}
+
+/* NULL unless every entry is a constant. */
+static const double *constant_entries(Compiler *compiler, const Node *pack) {
+    for (size_t k = 0; k < pack->operand_count; k++)
+        if (graph_node(compiler->graph, pack->operands[k])->kind != NODE_CONSTANT)
+            return NULL;
+    double *const numbers = plan_allocate(compiler->plan, pack->operand_count, sizeof(double));
+    for (size_t k = 0; k < pack->operand_count; k++)
+        numbers[k] = constant_value(graph_node(compiler->graph, pack->operands[k]));
+    return numbers;
+}
+
+static Scaled compile_pack(Compiler *compiler, const Node *node, bool under_log) {
+    const Step constant = {
+        .kind = STEP_CONSTANT, .size = node->operand_count, .numbers = constant_entries(compiler, node)};
+    if (constant.numbers != NULL)
+        return unscaled(build_step(compiler->plan, constant, NULL, 0), 0);
+    Scaled *const parts = NEW(Scaled, node->operand_count);
+    StepId *const mantissas = NEW(StepId, node->operand_count);
+    for (size_t k = 0; k < node->operand_count; k++)
+        parts[k] = operand_of(compiler, node, k, under_log);
+    Scaled pack = align(compiler, mantissas, parts, node->operand_count);
+    pack.mantissa = build_join(compiler->plan, mantissas, node->operand_count);
+    free(parts);
+    free(mantissas);
+    return pack;
+}
+
+static StepId compile_lookup(Compiler *compiler, const Node *node) {
+    Plan *const plan = compiler->plan;
+    const StepId table_step = plain_of(compiler, node->operands[0]);
+    const Step table = plan->steps.items[table_step];
+    const uint32_t length = (uint32_t)shape_size(node->shape);
+    uint32_t *const units = plan_allocate(plan, table.size / length, sizeof(uint32_t));
+    for (size_t code = 0; code < table.size / length; code++) {
+        const double *const vector = table.numbers + code * length;
+        size_t others = 0;
+        for (uint32_t k = 0; k < length; k++) {
+            others += vector[k] != 0;
+            units[code] = vector[k] != 0 ? k : units[code];
+        }
+        if (others != 1 || vector[units[code]] != 1)
+            units[code] = length;
+    }
+    Lookup *const lookup = plan_allocate(plan, 1, sizeof(Lookup));
+    *lookup = (Lookup){node->codes, table.numbers, length, units};
+    return build_step(plan, (Step){.kind = STEP_LOOKUP, .size = length, .along_rows = true, .lookup = lookup},
+                      NULL, 0);
+}
+
+static Scaled compile_product(Compiler *compiler, const Node *node, bool under_log) {
+    const Shape left = graph_node(compiler->graph, node->operands[0])->shape;
+    const Shape right = graph_node(compiler->graph, node->operands[1])->shape;
+    const Scaled a = operand_of(compiler, node, 0, under_log), b = operand_of(compiler, node, 1, under_log);
+    const StepId product = build_product(compiler->plan, a.mantissa, b.mantissa,
+                                         shape_size(left) / right.rows, right.rows, right.columns);
+    return scaled_product(compiler->plan, product, a, 1, b);
+}
+
+static StepId compile_expm(Compiler *compiler, const Node *node) {
+    Plan *const plan = compiler->plan;
+    Entry *const entry = &compiler->entries[node->operands[0]];
+    const StepId matrix = plain_of(compiler, node->operands[0]);
+    if (entry->decomposition == NO_STEP) {
+        Exponential *const exponential =
+            exponential_new(node->shape.rows, plan->steps.items[matrix].support.width, plan->dense);
+        ARRAY_PUSH(plan->exponentials, exponential);
+        entry->decomposition =
+            build_step(plan, (Step){.kind = STEP_DECOMPOSE, .exponential = exponential}, &matrix, 1);
+    }
+    const StepId operands[] = {entry->decomposition, plain_of(compiler, node->operands[1])};
+    return build_step(plan, (Step){.kind = STEP_EXPM, .size = (uint32_t)shape_size(node->shape)}, operands,
+                      2);
+}
+
+static StepId compile_sum(Compiler *compiler, const Node *node, bool bent) {
+    Plan *const plan = compiler->plan;
+    Sum *const sum = plan_allocate(plan, 1, sizeof(Sum));
+    *sum = (Sum){.axis = node->index, .is_minimum = node->kind == NODE_ROW_MIN, .linear = !bent};
+    sum->row_count = graph_axis_rows(compiler->graph, sum->axis);
+    sum->observed =
+        node->varies && !sum->is_minimum && (bent ? compiler->observes_bent_rows : compiler->observes_rows);
+    const StepId term = plain_of(compiler, node->operands[0]);
+    const StepId weight = sum->is_minimum ? build_number(plan, 1) : plain_of(compiler, node->operands[1]);
+    schedule_rows(&sum->term, plan, build_spread(plan, term), sum->row_count);
+    schedule_rows(&sum->weight, plan, build_spread(plan, weight), sum->row_count);
+    ARRAY_PUSH(plan->sums, sum);
+
+    ARRAY(StepId) reached = {0};
+    const Program *const programs[] = {&sum->term, &sum->weight};
+    for (size_t p = 0; p < COUNT_OF(programs); p++)
+        for (size_t k = 0; k < programs[p]->count; k++)
+            if (programs[p]->steps[k].outer != NO_STEP)
+                ARRAY_PUSH(reached, programs[p]->steps[k].outer);
+    const Step step = {
+        .kind = STEP_SUM, .size = 1, .support = sum->term.steps[sum->term.count - 1].support, .sum = sum};
+    const StepId id = build_step(plan, step, reached.items, reached.count);
+    free(reached.items);
+    if (!sum->observed || sum->linear)
+        return id;
+    sum->probe = (uint32_t)plan->dimension++;
+    return build_add(plan, id, 1, build_parameter(plan, sum->probe));
+}
+
+static StepId compile_unrolled(Compiler *compiler, const UnrolledSum *sum) {
+    Plan *const plan = compiler->plan;
+    StepId *const terms = NEW(StepId, sum->count);
+    double *const weights = NEW(double, sum->count);
+    for (size_t k = 0; k < sum->count; k++) {
+        const Node *const weight = graph_node(compiler->graph, sum->weights[k]);
+        terms[k] = plain_of(compiler, sum->terms[k]);
+        weights[k] = weight->kind == NODE_CONSTANT ? constant_value(weight) : 1;
+        if (weight->kind != NODE_CONSTANT)
+            terms[k] = build_multiply(plan, plain_of(compiler, sum->weights[k]), terms[k]);
+        if (weights[k] == 0)
+            terms[k] = build_number(plan, 0);
+    }
+    const StepId id = build_linear(plan, terms, weights, sum->count);
+    plan->steps.items[id].observed = true;
+    free(terms);
+    free(weights);
+    return id;
+}
+
+static Scaled compile_node(Compiler *compiler, const Node *node, const Entry *entry) {
+    Plan *const plan = compiler->plan;
+    StepId arguments[3];
+    Scaled x;
+    switch (node->kind) {
+    case NODE_PARAMETER:
+        return unscaled(build_parameter(plan, node->index), 1);
+    case NODE_COLUMN: {
+        const Step column = {.kind = STEP_COLUMN, .size = 1, .along_rows = true, .column = node->column};
+        return unscaled(build_step(plan, column, NULL, 0), 1);
+    }
+    case NODE_LOOKUP:
+        return unscaled(compile_lookup(compiler, node), 0);
+    case NODE_APPLY:
+        return compile_apply(compiler, node, entry->under_log);
+    case NODE_PACK:
+        return compile_pack(compiler, node, entry->under_log);
+    case NODE_ELEMENT:
+        x = operand_of(compiler, node, 0, entry->under_log);
+        return (Scaled){build_element(plan, x.mantissa, node->index), x.exponent, x.factors};
+    case NODE_TRANSPOSE:
+        x = operand_of(compiler, node, 0, entry->under_log);
+        return (Scaled){build_transpose(plan, x.mantissa, node->shape.columns, node->shape.rows), x.exponent,
+                        x.factors};
+    case NODE_MATMUL:
+        return compile_product(compiler, node, entry->under_log);
+    case NODE_EXPM:
+        return unscaled(compile_expm(compiler, node), 1);
+    case NODE_SPECIAL:
+        for (size_t k = 0; k < node->operand_count; k++)
+            arguments[k] = plain_of(compiler, node->operands[k]);
+        return unscaled(build_rule(plan, kept_rule(compiler, rule_from_special(node->special)), arguments),
+                        1);
+    default:
+        return unscaled(compile_sum(compiler, node, entry->bent), 1);
+    }
+}
+
+/* ---- Analysis ---- */
+
+static bool is_linear_in(const Graph *graph, const Node *node, size_t k) {
+    if (node->kind != NODE_APPLY)
+        return node->kind == NODE_PACK || node->kind == NODE_ELEMENT;
+    if (node->op == OP_MUL || (node->op == OP_DIV && k == 0))
+        return !graph_node(graph, node->operands[1 - k])->varies;
+    return node->op == OP_ADD || node->op == OP_SUB;
+}
+
+static void mark_uses(Compiler *compiler, const NodeId *nodes, size_t count) {
+    size_t linear_sums = 0, bent_sums = 0;
+    for (size_t n = count; n-- > 0;) {
+        const Node *const node = graph_node(compiler->graph, nodes[n]);
+        const Entry *const entry = &compiler->entries[nodes[n]];
+        if (node->kind == NODE_ROW_SUM && node->varies)
+            ++*(entry->bent ? &bent_sums : &linear_sums);
+        const bool under_log = is_logarithm(node) || (entry->under_log && passes_scale(node));
+        for (size_t k = 0; k < node->operand_count; k++) {
+            Entry *const operand = &compiler->entries[node->operands[k]];
+            operand->under_log |= under_log;
+            operand->bent |= entry->bent || !is_linear_in(compiler->graph, node, k);
+        }
+    }
+    compiler->observes_rows = linear_sums > 0;
+    compiler->observes_bent_rows = bent_sums <= PROBE_LIMIT;
+}
+
+/* Whether the sum can be built from its terms: the graph may have simplified some away. */
+static bool terms_are_built(const Compiler *compiler, const UnrolledSum *sum) {
+    for (size_t k = 0; k < 2 * sum->count; k++) {
+        const NodeId id = (k % 2 ? sum->weights : sum->terms)[k / 2];
+        if (!compiler->entries[id].built && graph_node(compiler->graph, id)->kind != NODE_CONSTANT)
+            return false;
+    }
+    return true;
+}
+
+void plan_compile(Plan *plan, const Model *model, const NodeId *roots, size_t root_count, Unrolled unrolled) {
+    Compiler compiler = {
+        .plan = plan, .graph = model->graph, .entries = NEW(Entry, graph_size(model->graph))};
+    plan->dimension = model->parameters.count;
+    size_t count;
+    NodeId *const nodes = graph_reachable(&count, model->graph, roots, root_count);
+    mark_uses(&compiler, nodes, count);
+    for (size_t k = 0; k < unrolled.count && !compiler.observes_rows; k++) {
+        Entry *const entry = &compiler.entries[unrolled.sums[k].node];
+        if (!entry->bent && graph_node(model->graph, unrolled.sums[k].node)->varies) {
+            entry->unrolled = &unrolled.sums[k];
+            compiler.observes_bent_rows = false;
+        }
+    }
+    for (size_t n = 0; n < count; n++) {
+        const Node *const node = graph_node(model->graph, nodes[n]);
+        Entry *const entry = &compiler.entries[nodes[n]];
+        entry->plain = entry->decomposition = NO_STEP;
+        if (node->kind == NODE_CONSTANT)
+            continue;
+        entry->scaled = compile_node(&compiler, node, entry);
+        entry->built = true;
+        if (entry->unrolled != NULL && terms_are_built(&compiler, entry->unrolled)) {
+            entry->scaled = unscaled(compile_unrolled(&compiler, entry->unrolled), 1);
+            entry->plain = NO_STEP;
+        }
+        if (entry->under_log)
+            entry->scaled = manageable(plan, entry->scaled);
+    }
+    StepId *const results = NEW(StepId, root_count);
+    for (size_t k = 0; k < root_count; k++)
+        results[k] = plain_of(&compiler, roots[k]);
+    schedule_shared(plan, build_join(plan, results, root_count));
+    free(results);
+    free(nodes);
+    free(compiler.entries);
+    free(compiler.powers.items);
+}

@@ -1,0 +1,250 @@
+/* Runs the shared program: values and tangents forward, then adjoints and curvature in reverse. */
+#include "runtime/fit/evaluator.h"
+
+#include <string.h>
+
+#include "runtime/fit/frame.h"
+
+struct Evaluator {
+    const Context *context;
+    size_t dimension; /* without the probes */
+    Plan plan;
+    Frame frame;
+    double *point;
+    bool has_constants; /* the steps that do not vary have their values */
+};
+
+static Evaluator *evaluator_of_nodes(const Model *model, const NodeId *roots, size_t count, Unrolled unrolled,
+                                     const Context *context) {
+    Evaluator *const evaluator = NEW(Evaluator, 1);
+    evaluator->context = context;
+    evaluator->dimension = model->parameters.count;
+    evaluator->plan.dense = dense_for(context->kernel);
+    plan_compile(&evaluator->plan, model, roots, count, unrolled);
+    frame_init(&evaluator->frame, &evaluator->plan.shared, NULL, context->kernel);
+    evaluator->frame.point = evaluator->point = NEW(double, evaluator->plan.dimension);
+    const size_t width = frame_result(&evaluator->frame)->support.width;
+    evaluator->frame.curvature = NEW(double, width *width);
+    return evaluator;
+}
+
+Evaluator *evaluator_new(const Model *model, NodeId root, Unrolled unrolled, const Context *context) {
+    return evaluator_of_nodes(model, &root, 1, unrolled, context);
+}
+
+void evaluator_free(Evaluator *evaluator) {
+    if (evaluator == NULL)
+        return;
+    for (size_t k = 0; k < evaluator->plan.sums.count; k++)
+        rows_free(evaluator->plan.sums.items[k]);
+    free(evaluator->frame.curvature);
+    frame_free(&evaluator->frame);
+    plan_free(&evaluator->plan);
+    free(evaluator->point);
+    free(evaluator);
+}
+
+static void forward_expm(const Frame *frame, const Step *step, bool derivatives) {
+    Exponential *const exponential = frame_operand(frame, step, 0)->exponential;
+    const Step *const time = frame_operand(frame, step, 1);
+    exponential_value(frame->values + step->value, exponential, frame->values[time->value]);
+    if (!derivatives)
+        return;
+    const double *const slopes = frame->scratch;
+    exponential_slopes(frame->scratch, exponential, frame->values[time->value]);
+    for (const Run *run = step->runs; run < step->runs + step->run_count; run++) {
+        for (size_t k = 0; k < run->count; k++) {
+            double *const out = frame->tangents + step->tangent + (run->to + k) * step->size;
+            if (run->operand == 0)
+                frame->dense->scale(out, 1, slopes + (1 + run->from + k) * step->size, step->size, run->add);
+            else
+                frame->dense->scale(out, frame->tangents[time->tangent + run->from + k], slopes, step->size,
+                                    run->add);
+        }
+    }
+}
+
+static void forward(const Evaluator *evaluator, const Step *step, EvaluationOrder order) {
+    const Frame *const frame = &evaluator->frame;
+    const bool derivatives = order != EVALUATE_VALUE && step->active;
+    if (step->kind == STEP_DECOMPOSE) {
+        const Step *const matrix = frame_operand(frame, step, 0);
+        exponential_set_matrix(step->exponential, frame->values + matrix->value);
+        if (derivatives)
+            exponential_set_directions(step->exponential, frame->tangents + matrix->tangent);
+    } else if (step->kind == STEP_EXPM) {
+        forward_expm(frame, step, derivatives);
+    } else if (step->kind == STEP_SUM) {
+        frame->values[step->value] = rows_run(frame->tangents + step->tangent, step->sum, frame,
+                                              derivatives ? order : EVALUATE_VALUE, evaluator->context);
+    } else {
+        step_value(frame, step);
+        if (derivatives)
+            step_tangents(frame, step);
+    }
+}
+
+static void reverse_expm(const Frame *frame, const Step *step) {
+    const Step *const matrix = frame_operand(frame, step, 0), *const time = frame_operand(frame, step, 1);
+    TimeDerivatives found = {.by_t_and_direction =
+                                 frame->scratch + frame_scratch_size(1, step->support.width, true)};
+    exponential_reverse(&found, matrix->exponential, frame->values[time->value],
+                        frame->adjoints + step->adjoint);
+    if (!time->active)
+        return;
+    frame->adjoints[time->adjoint] += found.by_t;
+    const Tangents of_time = frame_tangents(frame, time);
+    frame_add_curvature(frame, &found.by_t_twice, of_time, of_time, 1);
+    if (matrix->active)
+        frame_add_curvature(frame, (const double[]){1}, of_time,
+                            (Tangents){matrix->support, found.by_t_and_direction}, 1);
+}
+
+/* Stops at the terms of an unrolled sum, and adds the outer products of their gradients instead. */
+static void reverse_observations(const Frame *frame, const Step *step) {
+    for (size_t k = 0; k < step->operand_count; k++) {
+        const Step *const term = frame_operand(frame, step, k);
+        const double weight = -fabs(frame->adjoints[step->adjoint]) * step->numbers[k];
+        if (term->active)
+            frame_add_curvature(frame, &weight, frame_tangents(frame, term), frame_tangents(frame, term), 1);
+    }
+}
+
+static bool is_zero(const double *entries, size_t count) {
+    for (size_t k = 0; k < count; k++)
+        if (entries[k] != 0)
+            return false;
+    return true;
+}
+
+static void reverse(const Frame *frame, const Step *step, EvaluationOrder order) {
+    if (step->kind == STEP_DECOMPOSE) {
+        const Step *const matrix = frame_operand(frame, step, 0);
+        exponential_finish(step->exponential);
+        frame->dense->scale(frame->adjoints + matrix->adjoint, 1, step->exponential->adjoint, matrix->size,
+                            true);
+        frame_add_block(frame, 1, step->exponential->curvature, step->support);
+    } else if (step->kind == STEP_SUM) {
+        rows_reverse(step->sum, step, frame);
+    } else if (is_zero(frame->adjoints + step->adjoint, step->size)) {
+        return;
+    } else if (step->kind == STEP_EXPM) {
+        reverse_expm(frame, step);
+    } else if (step->observed && order == EVALUATE_SCORES) {
+        reverse_observations(frame, step);
+    } else {
+        step_adjoint(frame, step, true);
+        step_curvature(frame, step);
+    }
+}
+
+double evaluator_run(Evaluator *evaluator, const double *point, EvaluationOrder order) {
+    Frame *const frame = &evaluator->frame;
+    const Program *const program = frame->program;
+    const Step *const result = frame_result(frame);
+    for (size_t k = 0; k < evaluator->dimension; k++)
+        evaluator->point[k] = point[k];
+    frame->derivatives = order != EVALUATE_VALUE;
+    for (const Step *step = program->steps; step <= result; step++)
+        if (step->varies || !evaluator->has_constants)
+            forward(evaluator, step, order);
+    evaluator->has_constants = true;
+    if (frame->derivatives && result->active) {
+        memset(frame->adjoints, 0, program->adjoint_size * sizeof(double));
+        memset(frame->curvature, 0, (size_t)result->support.width * result->support.width * sizeof(double));
+        frame->adjoints[result->adjoint] = 1;
+        for (size_t n = program->count; n-- > 0;)
+            if (program->steps[n].active)
+                reverse(frame, &program->steps[n], order);
+    }
+    return frame->values[result->value];
+}
+
+/* Adds a multiple of a line over a support to a vector over all the model's parameters. */
+static void add_spread(double *vector, const Evaluator *evaluator, double factor, const double *line,
+                       size_t stride, Support support) {
+    for (size_t r = 0; r < support.range_count; r++) {
+        const Range range = support.ranges[r];
+        for (size_t p = range.first; p < range.first + range.count && p < evaluator->dimension; p++) {
+            vector[p] += factor * *line;
+            line += stride;
+        }
+    }
+}
+
+static void add_tangents(double *vector, const Evaluator *evaluator, double factor, const Step *step) {
+    if (step->active)
+        add_spread(vector, evaluator, factor, evaluator->frame.tangents + step->tangent, 1, step->support);
+}
+
+static void add_hessian_row(double *row, const Evaluator *evaluator, double factor, size_t parameter) {
+    const Frame *const frame = &evaluator->frame;
+    const Support support = frame_result(frame)->support;
+    const size_t place = frame->program->places[parameter];
+    add_spread(row, evaluator, factor, frame->curvature + place * support.width, 1, support);
+    add_spread(row, evaluator, factor, frame->curvature + place, support.width, support);
+}
+
+void evaluator_add_gradient(double *gradient, const Evaluator *evaluator, double factor) {
+    add_tangents(gradient, evaluator, factor, frame_result(&evaluator->frame));
+}
+
+void evaluator_add_hessian(double *hessian, const Evaluator *evaluator, double factor) {
+    const Support support = frame_result(&evaluator->frame)->support;
+    for (size_t r = 0; r < support.range_count; r++) {
+        const Range range = support.ranges[r];
+        for (size_t p = range.first; p < range.first + range.count && p < evaluator->dimension; p++)
+            add_hessian_row(hessian + p * evaluator->dimension, evaluator, factor, p);
+    }
+}
+
+/* Counts the observations, and adds their scores unless `scores` is NULL. */
+static size_t visit_observations(double *scores, const Evaluator *evaluator) {
+    const Frame *const frame = &evaluator->frame;
+    const size_t dimension = evaluator->dimension;
+    ARRAY(size_t) first_rows = {0}; /* by axis; SIZE_MAX until it is met */
+    size_t count = 0;
+    for (const Step *step = frame->program->steps; step <= frame_result(frame); step++) {
+        for (size_t k = 0; step->observed && k < step->operand_count; k++, count++)
+            if (scores != NULL && step->active)
+                add_tangents(scores + count * dimension, evaluator, frame->adjoints[step->adjoint],
+                             frame_operand(frame, step, k));
+        if (step->kind != STEP_SUM || !step->sum->observed || !step->active)
+            continue;
+        Sum *const sum = step->sum;
+        while (first_rows.count <= sum->axis)
+            ARRAY_PUSH(first_rows, SIZE_MAX);
+        if (first_rows.items[sum->axis] == SIZE_MAX) {
+            first_rows.items[sum->axis] = count;
+            count += sum->row_count;
+        }
+        if (scores == NULL)
+            continue;
+        /* A row also adds its value to the sum, which moves the gradient unless the model is linear in it. */
+        double *const shift = sum->linear ? NULL : NEW(double, dimension);
+        if (shift != NULL)
+            add_hessian_row(shift, evaluator, 1, sum->probe);
+        rows_add_scores(scores + first_rows.items[sum->axis] * dimension, dimension, shift, sum, frame,
+                        evaluator->context);
+        free(shift);
+    }
+    free(first_rows.items);
+    return count;
+}
+
+size_t evaluator_observation_count(const Evaluator *evaluator) {
+    return visit_observations(NULL, evaluator);
+}
+
+void evaluator_add_scores(double *scores, Evaluator *evaluator) {
+    visit_observations(scores, evaluator);
+}
+
+void evaluate_nodes(double *entries, const Model *model, const NodeId *nodes, size_t count,
+                    const double *point, const Context *context) {
+    Evaluator *const evaluator = evaluator_of_nodes(model, nodes, count, (Unrolled){0}, context);
+    evaluator_run(evaluator, point, EVALUATE_VALUE);
+    const Step *const result = frame_result(&evaluator->frame);
+    memcpy(entries, evaluator->frame.values + result->value, result->size * sizeof *entries);
+    evaluator_free(evaluator);
+}

@@ -1,0 +1,54 @@
+/* A scalar node of a model's graph in plain doubles, with its gradient and its exact Hessian. With forward
+ * tangents J and one reverse sweep of adjoints a, the Hessian is the sum over nonlinear nodes v of
+ * a(v) J' (second derivative of v) J. Products under a logarithm are rescaled so that they do not underflow.
+ *
+ * An evaluator borrows the model and the context, and serves one thread at a time. Its results do not depend
+ * on how many threads it uses itself. Everything here needs rounding to nearest. */
+#ifndef RIG_FIT_EVALUATOR_H
+#define RIG_FIT_EVALUATOR_H
+
+#include "runtime/context.h"
+#include "runtime/dag/model.h"
+
+/* A sum that was recorded term by term, and so has no axis that tells its observations. */
+typedef struct {
+    NodeId node;
+    const NodeId *terms, *weights;
+    size_t count;
+} UnrolledSum;
+
+typedef struct {
+    const UnrolledSum *sums;
+    size_t count;
+} Unrolled;
+
+typedef enum {
+    EVALUATE_VALUE,
+    EVALUATE_SCORES,  /* the gradient too, with minus the outer products of the observations' scores standing
+                         in for their share of the Hessian */
+    EVALUATE_HESSIAN, /* the gradient and the exact Hessian */
+} EvaluationOrder;
+
+typedef struct Evaluator Evaluator;
+
+Evaluator *evaluator_new(const Model *model, NodeId root, Unrolled unrolled, const Context *context);
+void evaluator_free(Evaluator *evaluator); /* accepts NULL */
+
+/* The value: NaN where it is undefined, or after an interrupt. */
+double evaluator_run(Evaluator *evaluator, const double *point, EvaluationOrder order);
+/* These add multiples of the latest derivatives that were worked out. */
+void evaluator_add_gradient(double *gradient, const Evaluator *evaluator, double factor);
+void evaluator_add_hessian(double *hessian, const Evaluator *evaluator, double factor);
+
+/* The rows of the sums over data that the node is made of, one sum after another; sums along one axis count
+ * once. If the node adds up none, the terms of its unrolled sums. */
+size_t evaluator_observation_count(const Evaluator *evaluator);
+/* Adds to row i of `scores` the derivative of the gradient in the weight of observation i. The latest run
+ * must have had derivatives. */
+void evaluator_add_scores(double *scores, Evaluator *evaluator);
+
+/* The entries of nodes along no axis, one node after another. */
+void evaluate_nodes(double *entries, const Model *model, const NodeId *nodes, size_t count,
+                    const double *point, const Context *context);
+
+#endif

@@ -1,0 +1,155 @@
+#include "runtime/fit/fit.h"
+
+#include <string.h>
+
+#include "runtime/fit/ascent.h"
+
+/* Starts that nobody chose are tried anew when they lead nowhere, as a mixture's equal components do. */
+enum { ATTEMPT_LIMIT = 5 };
+
+static Problem problem_of(const Model *model, Unrolled unrolled, const Context *context) {
+    const size_t n = model->parameters.count;
+    const Problem problem = {
+        .dimension = n,
+        .lo = NEW(double, n),
+        .hi = NEW(double, n),
+        .objective = evaluator_new(model, model->outputs.items[0], unrolled, context),
+        .constraint_count = model->constraints.count,
+        .constraints = NEW(Evaluator *, model->constraints.count),
+        .context = context,
+        .dense = dense_for(context->kernel),
+    };
+    for (size_t i = 0; i < n; i++) {
+        const Parameter *const parameter = &model->parameters.items[i];
+        const Interval range =
+            interval_is_empty(parameter->inner) ? interval_point(parameter->outer.lo) : parameter->inner;
+        problem.lo[i] = range.lo;
+        problem.hi[i] = range.hi;
+    }
+    for (size_t j = 0; j < problem.constraint_count; j++)
+        problem.constraints[j] = evaluator_new(model, model->constraints.items[j], (Unrolled){0}, context);
+    return problem;
+}
+
+static void problem_clear(Problem *problem) {
+    for (size_t j = 0; j < problem->constraint_count; j++)
+        evaluator_free(problem->constraints[j]);
+    evaluator_free(problem->objective);
+    free(problem->constraints);
+    free(problem->lo);
+    free(problem->hi);
+}
+
+static bool read_start(double *start, const Model *model, const FitOptions *options, const Problem *problem,
+                       Error *error) {
+    for (size_t i = 0; i < problem->dimension; i++) {
+        const Parameter *const parameter = &model->parameters.items[i];
+        start[i] = options->start != NULL && !isnan(options->start[i]) ? options->start[i] : parameter->start;
+        if (isnan(start[i]))
+            continue;
+        if (!interval_contains(parameter->outer, start[i]) || isinf(start[i]))
+            return error_set(error, "the start of %s, %g, is outside its range [%g, %g]", parameter->name,
+                             start[i], problem->lo[i], problem->hi[i]);
+        start[i] = fmin(fmax(start[i], problem->lo[i]), problem->hi[i]);
+    }
+    return true;
+}
+
+/* Everything but the influence. */
+static bool attempt_fit(Fit *fit, const Problem *problem, const double *start, size_t attempt,
+                        const FitOptions *options, Error *error) {
+    const size_t n = problem->dimension;
+    const EvaluationOrder last = options->hessian == FIT_SCORES ? EVALUATE_SCORES : EVALUATE_HESSIAN;
+    const bool climbs = options->iteration_limit > 0;
+    const bool by_scores = options->hessian == FIT_HYBRID && climbs;
+    Problem admitting = *problem;
+    admitting.constraint_count = climbs ? problem->constraint_count : 0;
+    Ascent ascent;
+    ascent_init(&ascent, problem);
+    memcpy(ascent.at, start, n * sizeof *start);
+    const bool started =
+        start_choose(ascent.at, &admitting, attempt, error) &&
+        (ascent_measure(&ascent, problem, by_scores ? EVALUATE_SCORES : last) ||
+         error_set(error, "the model is undefined or infinite at the start; give another with 'start'"));
+    if (started) {
+        bool is_inside = true;
+        for (size_t j = 0; j < problem->constraint_count; j++)
+            is_inside &= ascent.slacks[j] > 0;
+        if (is_inside)
+            ascent_climb(&ascent, problem, options->hessian, options->iteration_limit);
+        if (ascent.order != last)
+            ascent_measure(&ascent, problem, last);
+        *fit = (Fit){ascent.status,
+                     n,
+                     ascent.iterations,
+                     ascent.value,
+                     .flags = NEW(FitFlag, n),
+                     .covariance = NEW(double, n *n)};
+        inference_covariance(fit->covariance, fit->flags, &ascent, problem);
+        fit->at = ascent.at;
+        fit->gradient = ascent.gradient;
+        fit->hessian = ascent.hessian;
+        ascent.at = ascent.gradient = ascent.hessian = NULL;
+    }
+    ascent_clear(&ascent);
+    return started;
+}
+
+static bool is_worth_retrying(const Fit *fit, const double *start) {
+    bool has_choice = false, is_doubtful = fit->status == FIT_STALLED;
+    for (size_t i = 0; i < fit->dimension; i++) {
+        has_choice |= isnan(start[i]);
+        is_doubtful |= fit->flags[i] >= FIT_CONSTRAINED;
+    }
+    return has_choice && is_doubtful && (fit->status == FIT_CONVERGED || fit->status == FIT_STALLED);
+}
+
+static void retry(Fit *fit, const Problem *problem, const double *start, const FitOptions *options) {
+    bool has_moved = false;
+    for (size_t attempt = 1; attempt < ATTEMPT_LIMIT && is_worth_retrying(fit, start); attempt++) {
+        Fit other;
+        has_moved = true;
+        if (!attempt_fit(&other, problem, start, attempt, options, &(Error){0}))
+            continue;
+        if (other.value > fit->value + 1e-8 * (1 + fabs(fit->value))) {
+            fit_clear(fit);
+            *fit = other;
+            has_moved = false;
+        } else {
+            fit_clear(&other);
+        }
+    }
+    if (has_moved)
+        evaluator_run(problem->objective, fit->at,
+                      options->hessian == FIT_SCORES ? EVALUATE_SCORES : EVALUATE_HESSIAN);
+}
+
+bool fit_run(Fit *fit, const Model *model, const FitOptions *options, const Context *context, Error *error) {
+    const RoundingMode saved = rounding_enter_nearest();
+    Problem problem = problem_of(model, options->unrolled, context);
+    double *const start = NEW(double, problem.dimension);
+    bool done = read_start(start, model, options, &problem, error);
+    if (done && options->hessian == FIT_SCORES && evaluator_observation_count(problem.objective) == 0)
+        done = error_set(error,
+                         "hessian = \"scores\" needs a model that is a sum over observations; write it as "
+                         "sum(... for x in data), or use \"exact\"");
+    done = done && attempt_fit(fit, &problem, start, 0, options, error);
+    if (done && options->iteration_limit > 0)
+        retry(fit, &problem, start, options);
+    if (done)
+        inference_influence(fit, &problem);
+    free(start);
+    problem_clear(&problem);
+    rounding_leave(saved);
+    return done;
+}
+
+void fit_clear(Fit *fit) {
+    free(fit->at);
+    free(fit->gradient);
+    free(fit->hessian);
+    free(fit->flags);
+    free(fit->covariance);
+    free(fit->influence);
+    *fit = (Fit){0};
+}

@@ -1,0 +1,83 @@
+/* The memory of one run of a program, and what each step does to it in the four sweeps: value, tangents,
+ * adjoint and curvature. The Hessian is gathered as a matrix C such that it is C plus the transpose of C, so
+ * that a product of two factors adds one block. */
+#ifndef RIG_FIT_FRAME_H
+#define RIG_FIT_FRAME_H
+
+#include "runtime/fit/program.h"
+
+/* How many tangents are weighted at a time: they should stay in the first-level cache. */
+enum { FRAME_STRIP = 8 };
+
+typedef struct Frame Frame;
+struct Frame {
+    const Program *program;
+    const Frame *outer; /* the shared program's frame, which is its own outer frame */
+    const Dense *dense;
+    const Kernel *kernel;
+    double *values, *adjoints, *tangents, *scratch;
+    double *outer_adjoints;
+    double *curvature;   /* C, over the support of the program's result */
+    const double *point; /* of the shared program */
+    const size_t *rows;  /* of a row program: one for each lane */
+    bool derivatives;
+};
+
+typedef struct {
+    Support support;
+    const double *entries;
+} Tangents;
+
+/* What a step needs whose values have `length` doubles, and which depends on `width` parameters. */
+static inline size_t frame_scratch_size(size_t length, size_t width, bool guarded) {
+    return (2 + FRAME_STRIP + (guarded ? width : 0)) * length + FRAME_STRIP * width;
+}
+
+static inline const Step *frame_result(const Frame *frame) {
+    return &frame->program->steps[frame->program->count - 1];
+}
+
+static inline const Step *frame_operand(const Frame *frame, const Step *step, size_t k) {
+    return &frame->program->steps[step->operands[k]];
+}
+
+static inline Tangents frame_tangents(const Frame *frame, const Step *step) {
+    return (Tangents){step->support, frame->tangents + step->tangent};
+}
+
+/* `outer` is NULL for the shared program. The caller provides `curvature`, and a row frame's
+ * `outer_adjoints`. */
+void frame_init(Frame *frame, const Program *program, const Frame *outer, const Kernel *kernel);
+void frame_free(Frame *frame);
+
+/* These four take every kind of step but those that are always shared, and the last three only active ones.
+ */
+void step_value(const Frame *frame, const Step *step);
+void step_tangents(const Frame *frame, const Step *step);
+/* Adds to the adjoints of the operands, and with `to_outer` to that of `outer`. */
+void step_adjoint(const Frame *frame, const Step *step, bool to_outer);
+/* Needs the step's adjoint and its operands' tangents. */
+void step_curvature(const Frame *frame, const Step *step);
+/* Adds to the rows' derivatives, one row of lanes for each parameter, what reaches them through `outer`. */
+void step_scores(double *scores, const Frame *frame, const Step *step);
+
+/* Adds the sum over `length` entries of weight a b' to C. If a is b, half of that, since C is counted twice.
+ * The weights may be the first `length` doubles of the scratch. */
+void frame_add_curvature(const Frame *frame, const double *weights, Tangents a, Tangents b, size_t length);
+/* Adds a multiple of a square matrix over that support to C. */
+void frame_add_block(const Frame *frame, double factor, const double *block, Support support);
+
+/* ---- rows.c ---- */
+
+/* Returns the sum, and with derivatives gives its gradient, over its support. */
+double rows_run(double *gradient, Sum *sum, const Frame *shared, EvaluationOrder order,
+                const Context *context);
+/* Passes on the sum's adjoint, after a run with derivatives. */
+void rows_reverse(Sum *sum, const Step *step, const Frame *shared);
+/* Adds each row's gradient, times the sum's multiplier, and its value times `shift` (if that is not NULL), to
+ * its row of `scores`, which has `dimension` columns. */
+void rows_add_scores(double *scores, size_t dimension, const double *shift, Sum *sum, const Frame *shared,
+                     const Context *context);
+void rows_free(Sum *sum);
+
+#endif

@@ -1,0 +1,209 @@
+#include "runtime/fit/linear.h"
+
+#include <dlfcn.h>
+#include <float.h>
+#include <pthread.h>
+#include <string.h>
+
+#include <cblas.h>
+#include <lapacke.h>
+
+#include "runtime/memory.h"
+
+/* The orders from which the libraries repay the time that loading them takes. */
+enum { LARGE_PRODUCT = 256, LARGE_FACTOR = 400, LARGE_EIGEN = 200 };
+enum { SWEEP_LIMIT = 60 };
+
+typedef struct {
+    __typeof__(cblas_dgemm) *dgemm;
+    __typeof__(LAPACKE_dpotrf_work) *dpotrf;
+    __typeof__(LAPACKE_dpotri_work) *dpotri;
+    __typeof__(LAPACKE_dsyevd) *dsyevd;
+} Libraries;
+
+/* Written once. Where a library is not installed its functions stay NULL, and our own loops serve. */
+static Libraries loaded;
+
+static void load_libraries(void) {
+    void *const blas = dlopen("libopenblas.so.0", RTLD_LAZY | RTLD_GLOBAL);
+    if (blas == NULL)
+        return;
+    /* Its threads would make results depend on the number of processors. */
+    void (*const set_threads)(int) = (void (*)(int))dlsym(blas, "openblas_set_num_threads");
+    if (set_threads != NULL)
+        set_threads(1);
+    loaded.dgemm = (__typeof__(loaded.dgemm))dlsym(blas, "cblas_dgemm");
+    void *const lapacke = dlopen("liblapacke.so.3", RTLD_LAZY);
+    if (lapacke == NULL)
+        return;
+    loaded.dpotrf = (__typeof__(loaded.dpotrf))dlsym(lapacke, "LAPACKE_dpotrf_work");
+    loaded.dpotri = (__typeof__(loaded.dpotri))dlsym(lapacke, "LAPACKE_dpotri_work");
+    loaded.dsyevd = (__typeof__(loaded.dsyevd))dlsym(lapacke, "LAPACKE_dsyevd");
+}
+
+static const Libraries *libraries(void) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, load_libraries);
+    return &loaded;
+}
+
+void linear_product(double *out, View left, const double *right, size_t columns, const Dense *dense) {
+    const bool large =
+        left.rows >= LARGE_PRODUCT && left.columns >= LARGE_PRODUCT && columns >= LARGE_PRODUCT;
+    if (!large || libraries()->dgemm == NULL) {
+        dense->product(out, &left, right, columns, 1, false);
+        return;
+    }
+    const bool by_rows = left.column_stride == 1;
+    libraries()->dgemm(CblasRowMajor, by_rows ? CblasNoTrans : CblasTrans, CblasNoTrans, (int)left.rows,
+                       (int)columns, (int)left.columns, 1, left.entries,
+                       (int)(by_rows ? left.row_stride : left.column_stride), right, (int)columns, 0, out,
+                       (int)columns);
+}
+
+void linear_transpose(double *out, const double *matrix, size_t rows, size_t columns) {
+    for (size_t j = 0; j < columns; j++)
+        for (size_t i = 0; i < rows; i++)
+            out[j * rows + i] = matrix[i * columns + j];
+}
+
+/* To LAPACK, which stores by columns, our lower triangle is the upper one. */
+bool linear_cholesky(double *matrix, size_t n, const Dense *dense) {
+    if (n >= LARGE_FACTOR && libraries()->dpotrf != NULL)
+        return libraries()->dpotrf(LAPACK_COL_MAJOR, 'U', (int)n, matrix, (int)n) == 0 &&
+               isfinite(matrix[n * n - 1]);
+    for (size_t j = 0; j < n; j++) {
+        double *const pivot_row = matrix + j * n;
+        const double pivot = pivot_row[j] - dense->dot(pivot_row, pivot_row, j);
+        if (!(pivot > 0 && pivot < INFINITY))
+            return false;
+        pivot_row[j] = sqrt(pivot);
+        for (double *row = pivot_row + n; row < matrix + n * n; row += n)
+            row[j] = (row[j] - dense->dot(row, pivot_row, j)) / pivot_row[j];
+    }
+    return true;
+}
+
+void linear_solve_lower(double *x, const double *factor, size_t n, const Dense *dense) {
+    for (size_t i = 0; i < n; i++)
+        x[i] = (x[i] - dense->dot(factor + i * n, x, i)) / factor[i * n + i];
+}
+
+void linear_solve_upper(double *x, const double *factor, size_t n, const Dense *dense) {
+    for (size_t i = n; i-- > 0;) {
+        x[i] /= factor[i * n + i];
+        dense->scale(x, -x[i], factor + i * n, i, true);
+    }
+}
+
+void linear_invert(double *factor, size_t n, const Dense *dense) {
+    if (n >= LARGE_FACTOR && libraries()->dpotri != NULL) {
+        libraries()->dpotri(LAPACK_COL_MAJOR, 'U', (int)n, factor, (int)n);
+        for (size_t i = 0; i < n; i++)
+            for (size_t j = 0; j < i; j++)
+                factor[j * n + i] = factor[i * n + j];
+        return;
+    }
+    double *const inverse = NEW(double, n *n);
+    for (size_t i = 0; i < n; i++) {
+        double *const row = inverse + i * n;
+        row[i] = 1;
+        for (size_t k = 0; k < i; k++)
+            dense->scale(row, -factor[i * n + k], inverse + k * n, k + 1, true);
+        dense->scale(row, 1 / factor[i * n + i], row, i + 1, false);
+    }
+    linear_product(factor, view_transposed(view_of(inverse, n, n)), inverse, n, dense);
+    free(inverse);
+}
+
+/* Householder's reduction, from the last row up. Row i is left holding, in its first i entries, the vector v
+ * of the reflection I - v v' that cleared it. off[i] joins i and i + 1. */
+static void tridiagonalise(double *diagonal, double *off, double *matrix, size_t n, double *work,
+                           const Dense *dense) {
+    for (size_t i = n; i-- > 1;) {
+        double *const v = matrix + i * n;
+        diagonal[i] = v[i];
+        const double norm = sqrt(dense->dot(v, v, i));
+        if (norm < 1e-100) {
+            memset(v, 0, i * sizeof *v);
+            continue;
+        }
+        off[i - 1] = -copysign(norm, v[i - 1]);
+        v[i - 1] -= off[i - 1];
+        dense->scale(v, 1 / sqrt(norm * fabs(v[i - 1])), v, i, false);
+        for (size_t j = 0; j < i; j++)
+            work[j] = dense->dot(matrix + j * n, v, i);
+        dense->scale(work, -dense->dot(work, v, i) / 2, v, i, true);
+        for (size_t j = 0; j < i; j++) {
+            dense->scale(matrix + j * n, -v[j], work, i, true);
+            dense->scale(matrix + j * n, -work[j], v, i, true);
+        }
+    }
+    diagonal[0] = matrix[0];
+}
+
+/* Replaces the reflections' vectors by their product. */
+static void multiply_reflections(double *matrix, size_t n, double *work, const Dense *dense) {
+    for (size_t i = 0; i < n; i++) {
+        double *const v = matrix + i * n;
+        for (size_t j = 0; j < i; j++)
+            work[j] = dense->dot(matrix + j * n, v, i);
+        for (size_t j = 0; j < i; j++)
+            dense->scale(matrix + j * n, -work[j], v, i, true);
+        memset(v, 0, n * sizeof *v);
+        v[i] = 1;
+    }
+}
+
+/* One implicit QR step with Wilkinson's shift on the block from `first` to `last` (Golub and Van Loan, Matrix
+ * Computations). */
+static void chase_bulge(double *d, double *off, double *vectors, size_t n, size_t first, size_t last,
+                        const Dense *dense) {
+    const double half_gap = (d[last - 1] - d[last]) / 2, corner = off[last - 1];
+    const double shift = d[last] - corner * corner / (half_gap + copysign(hypot(half_gap, corner), half_gap));
+    double x = d[first] - shift, z = off[first];
+    for (size_t k = first; k < last; k++) {
+        const double radius = sqrt(x * x + z * z);
+        const double c = radius > 0 ? x / radius : 1, s = radius > 0 ? -z / radius : 0;
+        if (k > first)
+            off[k - 1] = radius;
+        const double gap = d[k] - d[k + 1], moved = s * (s * gap + 2 * c * off[k]);
+        d[k] -= moved;
+        d[k + 1] += moved;
+        x = off[k] = c * s * gap + (c * c - s * s) * off[k];
+        if (k + 1 < last) {
+            z = -s * off[k + 1];
+            off[k + 1] *= c;
+        }
+        dense->rotate(vectors + k * n, vectors + (k + 1) * n, c, s, n);
+    }
+}
+
+bool linear_eigen(double *values, double *matrix, size_t n, const Dense *dense) {
+    if (n >= LARGE_EIGEN && libraries()->dsyevd != NULL)
+        return libraries()->dsyevd(LAPACK_COL_MAJOR, 'V', 'U', (int)n, matrix, (int)n, values) == 0;
+    double largest = DBL_MIN;
+    for (size_t k = 0; k < n * n; k++)
+        largest = fabs(matrix[k]) > largest ? fabs(matrix[k]) : largest;
+    const double unit = ldexp(1, ilogb(largest));
+    dense->scale(matrix, 1 / unit, matrix, n * n, false);
+
+    double *const off = NEW(double, 2 * n);
+    tridiagonalise(values, off, matrix, n, off + n, dense);
+    multiply_reflections(matrix, n, off + n, dense);
+    size_t last = n - 1;
+    for (size_t sweeps = 0; last > 0 && sweeps < SWEEP_LIMIT * n;) {
+        size_t first = last;
+        while (first > 0 && fabs(off[first - 1]) > DBL_EPSILON / 8)
+            first--;
+        if (first == last) {
+            last--;
+        } else {
+            chase_bulge(values, off, matrix, n, first, last, dense);
+            sweeps++;
+        }
+    }
+    free(off);
+    dense->scale(values, unit, values, n, false);
+    return last == 0;
+}

@@ -1,0 +1,180 @@
+/* Moré and Sorensen's iteration ("Computing a trust region step") on the parameters that are free. Those that
+ * cross a limit are held there, and the rest are solved for again. */
+#include "runtime/fit/trust.h"
+
+#include <string.h>
+
+#include "runtime/fit/linear.h"
+#include "runtime/memory.h"
+
+enum { SHIFT_TRIALS = 40, HOLDING_ROUNDS = 6, INVERSE_ITERATIONS = 6, CAUCHY_HALVINGS = 30 };
+/* The matrix is scaled to a diagonal of about 1. The first keeps a flat direction from magnifying noise; up
+ * to the second, a shift only steadies a matrix that is nearly singular. */
+static const double LEAST_SHIFT = 1e-11, SLIGHT_SHIFT = 1e-5;
+
+/* The problem on the free parameters, scaled so that the region is a ball. */
+typedef struct {
+    size_t n;
+    double *matrix, *gradient, *factor, *work;
+    const Dense *dense;
+} Ball;
+
+static double norm(const Ball *ball, const double *x) {
+    return sqrt(ball->dense->dot(x, x, ball->n));
+}
+
+static void solve(double *x, const Ball *ball) {
+    linear_solve_lower(x, ball->factor, ball->n, ball->dense);
+    linear_solve_upper(x, ball->factor, ball->n, ball->dense);
+}
+
+static bool solve_shifted(double *step, const Ball *ball, double shift) {
+    const size_t n = ball->n;
+    for (size_t i = 0; i < n; i++) {
+        memcpy(ball->factor + i * n, ball->matrix + i * n, (i + 1) * sizeof(double));
+        ball->factor[i * n + i] += shift;
+    }
+    if (!linear_cholesky(ball->factor, n, ball->dense))
+        return false;
+    memcpy(step, ball->gradient, n * sizeof *step);
+    solve(step, ball);
+    return true;
+}
+
+/* The hard case, as at a saddle: the gradient does not see the direction that curves upward the most. */
+static void add_upward_direction(double *step, const Ball *ball, double radius) {
+    double *const direction = ball->work;
+    for (size_t i = 0; i < ball->n; i++)
+        direction[i] = sin((double)(i + 1));
+    for (size_t k = 0; k < INVERSE_ITERATIONS; k++) {
+        solve(direction, ball);
+        ball->dense->scale(direction, 1 / norm(ball, direction), direction, ball->n, false);
+    }
+    const double along = ball->dense->dot(direction, step, ball->n), length = norm(ball, step);
+    const double amount = sqrt(along * along + radius * radius - length * length) - fabs(along);
+    ball->dense->scale(step, copysign(amount, along), direction, ball->n, true);
+}
+
+/* Returns the shift of the diagonal that gave the step. */
+static double solve_in_ball(double *step, const Ball *ball, double radius, bool bold) {
+    double shift = LEAST_SHIFT, too_small = 0, too_large = INFINITY;
+    memset(step, 0, ball->n * sizeof *step);
+    for (size_t trial = 0; trial < SHIFT_TRIALS; trial++) {
+        if (!solve_shifted(step, ball, shift)) {
+            too_small = shift;
+            shift = isfinite(too_large)    ? sqrt(too_small * too_large)
+                    : shift < SLIGHT_SHIFT ? SLIGHT_SHIFT
+                                           : fmax(8 * shift, 0.01);
+            continue;
+        }
+        const double length = norm(ball, step);
+        const bool fits = length <= 1.2 * radius;
+        if ((bold && trial == 0) || (fits && (shift <= SLIGHT_SHIFT || length >= 0.6 * radius)))
+            break;
+        *(fits ? &too_large : &too_small) = shift;
+        if (fits && too_large < 1.2 * too_small) {
+            add_upward_direction(step, ball, radius);
+            break;
+        }
+        memcpy(ball->work, step, ball->n * sizeof *step);
+        linear_solve_lower(ball->work, ball->factor, ball->n, ball->dense);
+        const double ratio = length / norm(ball, ball->work);
+        shift += ratio * ratio * (length - radius) / radius;
+        if (!(shift > too_small && shift < too_large))
+            shift = isfinite(too_large) ? sqrt(too_small * too_large) : 8 * too_small;
+    }
+    return shift;
+}
+
+static bool can_move(const Quadratic *q, size_t i) {
+    return q->lower[i] < q->upper[i];
+}
+
+double trust_gain(const Quadratic *quadratic, const double *step) {
+    const size_t n = quadratic->dimension;
+    double gain = 0;
+    for (size_t i = 0; i < n; i++)
+        if (step[i] != 0)
+            gain += step[i] *
+                    (quadratic->gradient[i] - quadratic->dense->dot(quadratic->matrix + i * n, step, n) / 2);
+    return gain;
+}
+
+double trust_natural_radius(const Quadratic *quadratic) {
+    double length = 0;
+    for (size_t i = 0; i < quadratic->dimension; i++)
+        if (can_move(quadratic, i))
+            length = hypot(length, quadratic->gradient[i] / quadratic->scales[i]);
+    return length;
+}
+
+/* `step` holds the steps of the parameters that are held, and 0 for the free ones. */
+static void restrict_to(Ball *ball, const Quadratic *q, const size_t *free_ones, const double *step) {
+    for (size_t a = 0; a < ball->n; a++) {
+        const size_t i = free_ones[a];
+        const double *const row = q->matrix + i * q->dimension;
+        ball->gradient[a] = (q->gradient[i] - q->dense->dot(row, step, q->dimension)) / q->scales[i];
+        for (size_t b = 0; b <= a; b++)
+            ball->matrix[a * ball->n + b] = row[free_ones[b]] / (q->scales[i] * q->scales[free_ones[b]]);
+    }
+}
+
+static double clamped(const Quadratic *q, size_t i, double step) {
+    return fmin(fmax(step, q->lower[i]), q->upper[i]);
+}
+
+/* Replaces the step by one along the projected gradient if that gains much more, which makes progress
+ * certain. */
+static void safeguard(TrustStep *result, double *step, const Quadratic *q, double radius, double *trial) {
+    const double natural = trust_natural_radius(q);
+    double fraction = natural > radius ? radius / natural : 1;
+    for (size_t k = 0; k < CAUCHY_HALVINGS; k++, fraction /= 2) {
+        for (size_t i = 0; i < q->dimension; i++)
+            trial[i] =
+                can_move(q, i) ? clamped(q, i, fraction * q->gradient[i] / (q->scales[i] * q->scales[i])) : 0;
+        const double gain = trust_gain(q, trial);
+        if (gain > 0.25 * q->dense->dot(q->gradient, trial, q->dimension)) {
+            if (!(result->gain >= gain / 2)) {
+                memcpy(step, trial, q->dimension * sizeof *step);
+                *result = (TrustStep){.gain = gain, .is_damped = natural > radius};
+            }
+            return;
+        }
+    }
+}
+
+TrustStep trust_step(double *step, const Quadratic *quadratic, double radius, bool bold) {
+    const size_t n = quadratic->dimension;
+    size_t *const free_ones = NEW(size_t, n);
+    double *const memory = memory_resize(NULL, 2 * n + 3, n * sizeof(double)), *const scaled = memory;
+    Ball ball = {0, memory + 3 * n, memory + n, memory + (3 + n) * n, memory + 2 * n, quadratic->dense};
+    memset(step, 0, n * sizeof *step);
+    for (size_t i = 0; i < n; i++)
+        if (can_move(quadratic, i))
+            free_ones[ball.n++] = i;
+    TrustStep result = {0};
+    for (size_t round = 1; ball.n > 0; round++) {
+        restrict_to(&ball, quadratic, free_ones, step);
+        result.is_damped = solve_in_ball(scaled, &ball, radius, bold) > SLIGHT_SHIFT;
+        size_t kept = 0;
+        for (size_t a = 0; a < ball.n; a++) {
+            const size_t i = free_ones[a];
+            const double wanted = scaled[a] / quadratic->scales[i];
+            step[i] = clamped(quadratic, i, wanted);
+            if (step[i] == wanted)
+                free_ones[kept++] = i;
+        }
+        if (kept == ball.n || round == HOLDING_ROUNDS)
+            break;
+        for (ball.n = 0; ball.n < kept; ball.n++)
+            step[free_ones[ball.n]] = 0;
+    }
+    result.gain = trust_gain(quadratic, step);
+    safeguard(&result, step, quadratic, radius, scaled);
+    for (size_t i = 0; i < n; i++)
+        if (step[i] != 0)
+            result.length = hypot(result.length, step[i] * quadratic->scales[i]);
+    free(memory);
+    free(free_ones);
+    return result;
+}

@@ -8,7 +8,8 @@
 #define WIDTH ((size_t)4)
 #define TILE_VECTORS 2
 
-typedef __m256d Vector, Quad;
+typedef double Vector __attribute__((vector_size(32)));
+typedef Vector Quad;
 
 INLINE Vector splat(double x) {
     return _mm256_set1_pd(x);
@@ -23,7 +24,9 @@ INLINE __m256i first_lanes(size_t lanes) {
 }
 
 INLINE Vector load_part(const double *from, size_t lanes) {
-    return lanes == WIDTH ? _mm256_loadu_pd(from) : _mm256_maskload_pd(from, first_lanes(lanes));
+    if (lanes == WIDTH)
+        return _mm256_loadu_pd(from);
+    return _mm256_maskload_pd(from, first_lanes(lanes));
 }
 
 INLINE void store_part(double *to, Vector vector, size_t lanes) {

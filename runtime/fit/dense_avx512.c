@@ -8,7 +8,7 @@
 #define WIDTH ((size_t)8)
 #define TILE_VECTORS 4
 
-typedef __m512d Vector;
+typedef double Vector __attribute__((vector_size(64)));
 typedef __m256d Quad;
 
 INLINE Vector splat(double x) {

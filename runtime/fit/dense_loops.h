@@ -11,13 +11,11 @@
 typedef long long Mask __attribute__((vector_size(sizeof(Vector))));
 
 INLINE Vector load(const double *from) {
-    Vector vector;
-    memcpy(&vector, from, sizeof vector);
-    return vector;
+    return load_part(from, WIDTH);
 }
 
 INLINE void store(double *to, Vector vector) {
-    memcpy(to, &vector, sizeof vector);
+    store_part(to, vector, WIDTH);
 }
 
 INLINE Vector chain(Vector a, Vector b) {

@@ -9,12 +9,11 @@ enum { ATTEMPT_LIMIT = 5 };
 
 static Problem problem_of(const Model *model, Unrolled unrolled, const Context *context) {
     const size_t n = model->parameters.count;
-    const Problem problem = {
+    Problem problem = {
         .dimension = n,
         .lo = NEW(double, n),
         .hi = NEW(double, n),
         .objective = evaluator_new(model, model->outputs.items[0], unrolled, context),
-        .constraint_count = model->constraints.count,
         .constraints = NEW(Evaluator *, model->constraints.count),
         .context = context,
         .dense = dense_for(context->kernel),
@@ -26,8 +25,16 @@ static Problem problem_of(const Model *model, Unrolled unrolled, const Context *
         problem.lo[i] = range.lo;
         problem.hi[i] = range.hi;
     }
-    for (size_t j = 0; j < problem.constraint_count; j++)
-        problem.constraints[j] = evaluator_new(model, model->constraints.items[j], (Unrolled){0}, context);
+    for (size_t j = 0; j < model->constraints.count; j++) {
+        const NodeId excess = model->constraints.items[j];
+        Evaluator *const constraint = evaluator_new(model, excess, (Unrolled){0}, context);
+        /* One on the data alone may hold with equality, which a barrier would not allow. */
+        if (!graph_node(model->graph, excess)->varies &&
+            evaluator_run(constraint, problem.lo, EVALUATE_VALUE) <= 0)
+            evaluator_free(constraint);
+        else
+            problem.constraints[problem.constraint_count++] = constraint;
+    }
     return problem;
 }
 

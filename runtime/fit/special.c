@@ -121,11 +121,10 @@ static bool fraction_extend(Fraction *fraction, Taylor a, Taylor b) {
     return magnitude(fraction->term) > DBL_EPSILON / 16 * fabs(fraction->sum.value);
 }
 
-typedef struct Family Family;
-struct Family {
+typedef struct {
     Taylor a, b, log_norm;
     bool is_beta;
-};
+} Family;
 
 static Taylor gamma_log_tail(const Family *family, Taylor y, bool upper) {
     const Taylor x = exponential(y), a = family->a;
@@ -179,7 +178,8 @@ static Taylor log_tail(const Family *family, double y, bool upper) {
 }
 
 static bool family_init(Family *family, const double arguments[3], bool is_beta) {
-    *family = (Family){variable(arguments[1], 1), variable(is_beta ? arguments[2] : 1, 2), {0}, is_beta};
+    *family =
+        (Family){variable(arguments[1], 1), variable(is_beta ? arguments[2] : 1, 2), constant(0), is_beta};
     if (!(family->a.value > 0 && family->b.value > 0 && isfinite(family->a.value + family->b.value)))
         return false;
     family->log_norm = log_gamma(family->a);

@@ -1,0 +1,189 @@
+/* The verb `fit`. */
+#include "lang/fit.h"
+
+#include "runtime/fit/special.h"
+
+enum { DEFAULT_ITERATIONS = 300 };
+
+static void free_summary(void *payload) {
+    FitSummary *const summary = payload;
+    value_release(summary->model);
+    free(summary->flags);
+    free(summary->estimates);
+    free(summary->errors);
+    free(summary);
+}
+
+static const ResultClass FIT_RESULT = {"a fit", fit_describe, free_summary};
+
+const ScriptModel *fit_result_model(Value result) {
+    if (result_class(result) != &FIT_RESULT)
+        return NULL;
+    return value_model(((const FitSummary *)result_payload(result))->model);
+}
+
+/* A list of doubles with `nothing` for NaN, packed if there is none. */
+static Value list_with_gaps(const double *entries, size_t count, size_t stride) {
+    double *const line = NEW(double, count);
+    bool finite = true;
+    for (size_t k = 0; k < count; k++) {
+        line[k] = entries[k * stride];
+        finite &= isfinite(line[k]) != 0;
+    }
+    const Value list = finite ? list_from_doubles(line, count) : list_new(count);
+    for (size_t k = 0; k < count && !finite; k++)
+        list_set(list, k, value_from_double(line[k]));
+    free(line);
+    return list;
+}
+
+static Value square_with_gaps(const double *entries, size_t n) {
+    const Value rows = list_new(n);
+    for (size_t i = 0; i < n; i++)
+        list_set(rows, i, list_with_gaps(entries + i * n, n, 1));
+    return rows;
+}
+
+static Value influence_table(const Fit *fit, const Model *model) {
+    if (fit->observation_count == 0)
+        return NOTHING;
+    const Value table = table_new();
+    for (size_t i = 0; i < fit->dimension; i++)
+        record_add(table, model->parameters.items[i].name,
+                   list_with_gaps(fit->influence + i, fit->observation_count, fit->dimension));
+    return table;
+}
+
+/* Takes the entries. */
+static Value by_parameter(const ScriptModel *model, Value *entries) {
+    const Value record = at_from_values(model, entries);
+    for (size_t i = 0; i < model->model->parameters.count; i++)
+        value_release(entries[i]);
+    return record;
+}
+
+static void add_inference(Value fields, const ScriptModel *model, const FitSummary *summary) {
+    const size_t n = model->model->parameters.count;
+    const double z = special_normal_radius(summary->level);
+    Value *const entries = NEW(Value, n);
+    for (size_t i = 0; i < n; i++)
+        entries[i] = value_from_double(summary->errors[i]);
+    record_add(fields, "se", by_parameter(model, entries));
+    for (size_t i = 0; i < n; i++) {
+        const double estimate = summary->estimates[i], radius = z * summary->errors[i];
+        entries[i] =
+            isnan(radius) ? NOTHING : value_from_interval((Interval){estimate - radius, estimate + radius});
+    }
+    record_add(fields, "ci", by_parameter(model, entries));
+    for (size_t i = 0; i < n; i++)
+        entries[i] =
+            summary->flags[i] == FIT_REGULAR ? NOTHING : value_from_string(fit_flag_text(summary->flags[i]));
+    record_add(fields, "flags", by_parameter(model, entries));
+    free(entries);
+}
+
+/* Takes the summary, which has only what the options say so far. */
+static Value result_of(Call *call, const ScriptModel *model, const Fit *fit, FitSummary *summary) {
+    const size_t n = fit->dimension;
+    summary->model = value_retain(model->self);
+    summary->status = fit->status;
+    summary->flags = COPY(fit->flags, n);
+    summary->estimates = COPY(fit->at, n);
+    summary->errors = NEW(double, n);
+    size_t fitted = 0;
+    for (size_t i = 0; i < n; i++) {
+        summary->errors[i] = sqrt(fit->covariance[i * n + i]);
+        fitted += fit->flags[i] != FIT_FIXED;
+    }
+    const Value fields = record_new(), at = at_from_doubles(model, fit->at);
+    record_add(fields, "converged", value_from_boolean(fit->status == FIT_CONVERGED));
+    record_add(fields, "value", value_from_double(fit->value));
+    if (summary->model_number > 0)
+        record_add(fields, "model", value_from_integer((int64_t)summary->model_number));
+    record_add(fields, "at", at);
+    record_add(fields, "report", call_report(call, model, at));
+    add_inference(fields, model, summary);
+    record_add(fields, "gradient", list_with_gaps(fit->gradient, n, 1));
+    record_add(fields, "hessian", square_with_gaps(fit->hessian, n));
+    record_add(fields, "covariance", square_with_gaps(fit->covariance, n));
+    record_add(fields, "influence", influence_table(fit, model->model));
+    record_add(fields, "aic", value_from_double(2 * ((double)fitted - fit->value)));
+    record_add(fields, "iterations", value_from_integer((int64_t)fit->iterations));
+    return result_new(&FIT_RESULT, fields, summary);
+}
+
+static bool fit_model(Fit *fit, Call *call, const ScriptModel *model, FitOptions options) {
+    const size_t n = model->model->parameters.count;
+    double *const start = NEW(double, n);
+    for (size_t i = 0; i < n; i++)
+        start[i] = NAN;
+    options.start = start;
+    Error error = {0};
+    bool done = call_at_doubles(start, call, "start", model, false);
+    if (done && !fit_run(fit, model->model, &options, call_context(call), &error)) {
+        call_fail(call, "%s", error.message);
+        done = false;
+    }
+    free(start);
+    return done;
+}
+
+static void warn_unless_converged(Call *call, const Fit *fit, size_t iteration_limit) {
+    if (fit->status == FIT_OUT_OF_ITERATIONS && iteration_limit > 0)
+        call_warn(
+            call,
+            "the fit has not converged after %zu iteration%s; raise 'iterations', or try another 'start'",
+            fit->iterations, fit->iterations == 1 ? "" : "s");
+    if (fit->status == FIT_STALLED && iteration_limit > 0)
+        call_warn(call,
+                  "the fit stalled where the model is not smooth, or at the edge of where it is defined; try "
+                  "another 'start', or 'maximize'");
+}
+
+static Value fit(Call *call) {
+    static const char *const hessians[] = {
+        [FIT_EXACT] = "exact", [FIT_SCORES] = "scores", [FIT_HYBRID] = "hybrid", NULL};
+    FitOptions options = {.iteration_limit = DEFAULT_ITERATIONS};
+    int hessian = FIT_EXACT;
+    double level = 0.95;
+    if (!call_choice(&hessian, call, "hessian", hessians) ||
+        !call_size(&options.iteration_limit, call, "iterations", 0, INT32_MAX) ||
+        !call_double(&level, call, "level", 0, 1))
+        return NO_VALUE;
+    if (level == 0 || level == 1)
+        return call_fail_at(call, "level", "'level' must lie strictly between 0 and 1, such as 0.95");
+    options.hessian = (FitHessian)hessian;
+    Subject subject;
+    if (!call_subject(&subject, call, SUBJECT_LIST))
+        return NO_VALUE;
+    Fit best = {0};
+    size_t chosen = 0;
+    bool done = true;
+    for (size_t k = 0; k < subject.count && done && best.status != FIT_INTERRUPTED; k++) {
+        Fit next = {0};
+        done = fit_model(&next, call, subject.models[k], options);
+        const bool interrupted = next.status == FIT_INTERRUPTED;
+        if (done && (k == 0 || next.value > best.value)) {
+            fit_clear(&best);
+            best = next;
+            chosen = k;
+        } else {
+            fit_clear(&next);
+        }
+        best.status = interrupted ? FIT_INTERRUPTED : best.status;
+    }
+    Value result = NO_VALUE;
+    if (done) {
+        warn_unless_converged(call, &best, options.iteration_limit);
+        FitSummary *const summary = NEW(FitSummary, 1);
+        *summary = (FitSummary){
+            .model_number = subject.is_list ? chosen + 1 : 0, .hessian = options.hessian, .level = level};
+        result = result_of(call, subject.models[chosen], &best, summary);
+    }
+    fit_clear(&best);
+    subject_free(&subject);
+    return result;
+}
+VERB(fit, "fit", "start = the model's, hessian = \"exact\", iterations = 300, level = 0.95",
+     "A local maximum by Newton's method in floating point, with standard errors and the influence of each "
+     "observation. Nothing is proved.")

@@ -1,0 +1,210 @@
+#include "runtime/io/figure_marks.h"
+
+/* Cairo's coordinates overflow far outside the page. */
+static const double FARTHEST = 20000, THINNEST_BOX = 0.8, RING_RADIUS = 7;
+
+static double share_of(Interval range, double value) {
+    return (value / 2 - range.lo / 2) / (range.hi / 2 - range.lo / 2);
+}
+
+static double clamped(double x, double least, double most) {
+    return fmax(least, fmin(most, x));
+}
+
+double view_x(const View *view, double x) {
+    return view->frame.left +
+           clamped(share_of(view->x, x) * (view->frame.right - view->frame.left), -FARTHEST, FARTHEST);
+}
+
+double view_y(const View *view, double y) {
+    return view->frame.bottom -
+           clamped(share_of(view->y, y) * (view->frame.bottom - view->frame.top), -FARTHEST, FARTHEST);
+}
+
+static bool is_blank(Mark mark) {
+    return isnan(mark.x.lo) || isnan(mark.x.hi) || isnan(mark.y.lo) || isnan(mark.y.hi);
+}
+
+static Rectangle to_rectangle(const View *view, Mark mark) {
+    return (Rectangle){view_x(view, mark.x.lo), view_y(view, mark.y.hi), view_x(view, mark.x.hi),
+                       view_y(view, mark.y.lo)};
+}
+
+/* Which spots of the frame have a mark already, so that a million marks make a file of a few thousand. */
+typedef struct {
+    Rectangle frame;
+    double grain;
+    size_t columns, rows;
+    bool *taken;
+} Spots;
+
+static Spots spots_new(const View *view, double grain) {
+    enum { MOST_SPOTS = 2000 };
+    const double width = view->frame.right - view->frame.left, height = view->frame.bottom - view->frame.top;
+    grain = fmax(grain, fmax(width, height) / MOST_SPOTS);
+    Spots spots = {view->frame, grain, (size_t)(width / grain) + 1, (size_t)(height / grain) + 1, NULL};
+    spots.taken = NEW(bool, spots.columns *spots.rows);
+    return spots;
+}
+
+static bool take_spot(Spots *spots, double x, double y) {
+    const size_t column =
+        (size_t)clamped((x - spots->frame.left) / spots->grain, 0, (double)spots->columns - 1);
+    const size_t row = (size_t)clamped((y - spots->frame.top) / spots->grain, 0, (double)spots->rows - 1);
+    const bool was_free = !spots->taken[row * spots->columns + column];
+    spots->taken[row * spots->columns + column] = true;
+    return was_free;
+}
+
+static bool is_in_frame(const View *view, Rectangle box) {
+    return box.right >= view->frame.left - 1 && box.left <= view->frame.right + 1 &&
+           box.bottom >= view->frame.top - 1 && box.top <= view->frame.bottom + 1;
+}
+
+static void draw_boxes(const View *view, const Layer *layer) {
+    Spots spots = spots_new(view, THINNEST_BOX);
+    for (size_t i = 0; i < layer->marks.count; i++) {
+        Rectangle box = to_rectangle(view, layer->marks.items[i]);
+        const double width = box.right - box.left, height = box.bottom - box.top;
+        if (is_blank(layer->marks.items[i]) || !is_in_frame(view, box) ||
+            (fmax(width, height) < THINNEST_BOX && !take_spot(&spots, box.left, box.top)))
+            continue;
+        const double wider = fmax(0, THINNEST_BOX - width) / 2, taller = fmax(0, THINNEST_BOX - height) / 2;
+        box = (Rectangle){fmax(box.left - wider, view->frame.left - 5),
+                          fmax(box.top - taller, view->frame.top - 5),
+                          fmin(box.right + wider, view->frame.right + 5),
+                          fmin(box.bottom + taller, view->frame.bottom + 5)};
+        canvas_rectangle(view->canvas, box);
+    }
+    canvas_paint(view->canvas, layer->fill, layer->outline, layer->line_width);
+    free(spots.taken);
+}
+
+static void draw_rings(const View *view, const Layer *layer) {
+    Spots spots = spots_new(view, 2);
+    for (size_t i = 0; i < layer->marks.count; i++) {
+        const Rectangle box = to_rectangle(view, layer->marks.items[i]);
+        const double x = (box.left + box.right) / 2, y = (box.top + box.bottom) / 2;
+        if (is_blank(layer->marks.items[i]) || !is_in_frame(view, box) ||
+            fmax(box.right - box.left, box.bottom - box.top) > RING_RADIUS || !take_spot(&spots, x, y))
+            continue;
+        canvas_circle(view->canvas, x, y, RING_RADIUS);
+        canvas_paint(view->canvas, 0, 0xffffffff, 3.5);
+        canvas_circle(view->canvas, x, y, RING_RADIUS);
+        canvas_paint(view->canvas, 0, layer->outline, 1.8);
+        canvas_circle(view->canvas, x, y, 2);
+        canvas_paint(view->canvas, layer->outline, 0xffffffff, 0.6);
+    }
+    free(spots.taken);
+}
+
+static void draw_points(const View *view, const Layer *layer) {
+    const size_t count = layer->marks.count;
+    const double radius = count > 5000 ? 0.9 : count > 500 ? 1.3 : count > 100 ? 2 : 2.6;
+    Spots spots = spots_new(view, count > 20000 ? 1.5 : 0.3);
+    for (size_t i = 0; i < count; i++) {
+        const Mark mark = layer->marks.items[i];
+        const Rectangle box = to_rectangle(view, mark);
+        const double x = view_x(view, interval_mid(mark.x)), y = view_y(view, interval_mid(mark.y));
+        if (is_blank(mark) || !is_in_frame(view, box))
+            continue;
+        if (fmax(box.right - box.left, box.bottom - box.top) > radius) {
+            canvas_move(view->canvas, box.left, y);
+            canvas_line(view->canvas, box.right, y);
+            canvas_move(view->canvas, x, box.top);
+            canvas_line(view->canvas, x, box.bottom);
+            canvas_paint(view->canvas, 0, layer->fill, fmin(1.2, radius / 2));
+        }
+        if (take_spot(&spots, x, y)) {
+            canvas_circle(view->canvas, x, y, radius);
+            canvas_paint(view->canvas, count > 500 ? (layer->fill & 0xffffff00) | 0x90 : layer->fill, 0, 0);
+        }
+    }
+    free(spots.taken);
+}
+
+static double middle(Interval x) {
+    return x.lo == x.hi ? x.lo : interval_mid(x);
+}
+
+static void draw_line(const View *view, const Layer *layer) {
+    bool is_drawing = false;
+    double last_x = 0, last_y = 0;
+    for (size_t i = 0; i < layer->marks.count; i++) {
+        const Mark mark = layer->marks.items[i];
+        const double x = view_x(view, middle(mark.x)), y = view_y(view, middle(mark.y));
+        if (is_blank(mark)) {
+            is_drawing = false;
+        } else if (!is_drawing || fabs(x - last_x) + fabs(y - last_y) > 0.2) {
+            (is_drawing ? canvas_line : canvas_move)(view->canvas, x, y);
+            is_drawing = true;
+            last_x = x;
+            last_y = y;
+        }
+    }
+    canvas_paint(view->canvas, 0, layer->outline, layer->line_width);
+}
+
+static void draw_segments(const View *view, const Layer *layer) {
+    for (size_t i = 0; i < layer->marks.count; i++) {
+        const Rectangle ends = to_rectangle(view, layer->marks.items[i]);
+        if (is_blank(layer->marks.items[i]))
+            continue;
+        canvas_move(view->canvas, ends.left, ends.bottom);
+        canvas_line(view->canvas, ends.right, ends.top);
+    }
+    canvas_paint(view->canvas, 0, layer->outline, layer->line_width);
+}
+
+void draw_layer(const View *view, const Layer *layer) {
+    static void (*const drawers[])(const View *, const Layer *) = {
+        [LAYER_BOXES] = draw_boxes, [LAYER_TARGETS] = draw_boxes,     [LAYER_POINTS] = draw_points,
+        [LAYER_LINE] = draw_line,   [LAYER_SEGMENTS] = draw_segments,
+    };
+    canvas_clip(view->canvas, &view->frame);
+    drawers[layer->kind](view, layer);
+    canvas_clip(view->canvas, NULL);
+    /* An optimum on the boundary keeps its whole ring. */
+    if (layer->kind == LAYER_TARGETS)
+        draw_rings(view, layer);
+}
+
+/* From dark blue through green to pale yellow, growing evenly lighter, so that it also prints in grey. */
+Colour shade_colour(size_t band, const Steps *levels) {
+    static const double stops[][3] = {
+        {30, 36, 92}, {38, 94, 148}, {52, 152, 160}, {138, 202, 150}, {250, 246, 190}};
+    const double position = (double)band / (double)levels->count * (double)(COUNT_OF(stops) - 1);
+    const size_t stop = (size_t)fmin(position, (double)(COUNT_OF(stops) - 2));
+    Colour colour = 0;
+    for (size_t i = 0; i < 3; i++)
+        colour = (colour | (Colour)lround(stops[stop][i] +
+                                          (position - (double)stop) * (stops[stop + 1][i] - stops[stop][i])))
+                 << 8;
+    return colour | 0xff;
+}
+
+/* Each band covers all that is at least as high as it, so no seam shows between two. */
+void draw_shades(const View *view, const Panel *panel, const Steps *levels) {
+    const size_t cells = panel->cells;
+    const Rectangle whole = to_rectangle(view, panel->shaded);
+    const double width = (whole.right - whole.left) / (double)cells,
+                 height = (whole.bottom - whole.top) / (double)cells;
+    canvas_clip(view->canvas, &view->frame);
+    for (size_t band = 0; band <= levels->count; band++) {
+        const double least = band ? levels->first + (double)(band - 1) * levels->step : -INFINITY;
+        for (size_t row = 0; row < cells; row++) {
+            const double *const values = panel->shades + row * cells;
+            for (size_t start = 0, end; start < cells; start = end + 1) {
+                for (end = start; end < cells && values[end] >= least;)
+                    end++;
+                if (end > start)
+                    canvas_rectangle(view->canvas, (Rectangle){whole.left + (double)start * width,
+                                                               whole.bottom - (double)(row + 1) * height,
+                                                               whole.left + (double)end * width,
+                                                               whole.bottom - (double)row * height});
+            }
+        }
+        canvas_paint(view->canvas, shade_colour(band, levels), 0, 0);
+    }
+    canvas_clip(view->canvas, NULL);
+}

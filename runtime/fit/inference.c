@@ -2,8 +2,8 @@
  * in which the estimates are free to move. The work is done on that matrix scaled to a unit diagonal. */
 #include <string.h>
 
+#include "runtime/fit/algebra.h"
 #include "runtime/fit/ascent.h"
-#include "runtime/fit/linear.h"
 
 /* An eigenvalue below the first is rounding; a parameter with less than the second of its eigenvector, too.
  */
@@ -125,9 +125,9 @@ static void separate_normals(Information *info) {
 static bool invert_if_regular(const Information *info) {
     const size_t n = info->n;
     double *const inverse = COPY(info->matrix, n * n);
-    bool regular = linear_cholesky(inverse, n, info->dense);
+    bool regular = algebra_cholesky(inverse, n, info->dense);
     if (regular)
-        linear_invert(inverse, n, info->dense);
+        algebra_invert(inverse, n, info->dense);
     for (size_t a = 0; a < n && regular; a++)
         regular = inverse[a * n + a] * (double)n < 1 / FLAT;
     if (regular)
@@ -142,7 +142,7 @@ static void invert_by_parts(const Information *info, FitFlag *flags) {
     const size_t n = info->n;
     double *const values = NEW(double, n), *const vectors = COPY(info->matrix, n * n);
     const bool known =
-        isfinite(info->dense->dot(vectors, vectors, n * n)) && linear_eigen(values, vectors, n, info->dense);
+        isfinite(info->dense->dot(vectors, vectors, n * n)) && algebra_eigen(values, vectors, n, info->dense);
     for (size_t k = 0; k < n; k++) {
         double *const vector = vectors + k * n;
         if (known && values[k] > FLAT) {
@@ -157,7 +157,7 @@ static void invert_by_parts(const Information *info, FitFlag *flags) {
         }
         memset(vector, 0, n * sizeof *vector);
     }
-    linear_product(info->matrix, view_transposed(view_of(vectors, n, n)), vectors, n, info->dense);
+    algebra_product(info->matrix, view_transposed(view_of(vectors, n, n)), vectors, n, info->dense);
     free(values);
     free(vectors);
 }
@@ -199,7 +199,7 @@ void inference_influence(Fit *fit, const Problem *problem) {
         for (size_t row = 0; row < rows && fit->covariance[i * n + i] == 0; row++)
             scores[row * n + i] = 0;
     fit->influence = NEW(double, rows *n);
-    linear_product(fit->influence, view_of(scores, rows, n), fit->covariance, n, problem->dense);
+    algebra_product(fit->influence, view_of(scores, rows, n), fit->covariance, n, problem->dense);
     free(scores);
     for (size_t i = 0; i < n; i++) {
         const bool is_unknown = fit->flags[i] == FIT_NOT_IDENTIFIED || fit->flags[i] == FIT_NOT_CONCAVE ||

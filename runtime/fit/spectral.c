@@ -8,8 +8,8 @@
  * few close pairs, where that would cancel, are summed directly. */
 #include <string.h>
 
+#include "runtime/fit/algebra.h"
 #include "runtime/fit/exponential.h"
-#include "runtime/fit/linear.h"
 #include "runtime/memory.h"
 
 /* Eigenvalues are close within this share of the largest. Each division by a gap loses its reciprocal. */
@@ -116,7 +116,7 @@ bool spectral_decompose(Exponential *exponential) {
     const size_t n = exponential->n;
     double *const basis = s->work[0], *const scales = s->line;
     if (!symmetrise(basis, scales, exponential->matrix, n) ||
-        !linear_eigen(s->values, basis, n, exponential->dense))
+        !algebra_eigen(s->values, basis, n, exponential->dense))
         return false;
     for (size_t i = 0; i < n; i++) {
         for (size_t m = 0; m < n; m++) {
@@ -152,8 +152,8 @@ static void sandwich(double *out, const Exponential *exponential, View left, con
                      const double *right) {
     const size_t n = exponential->n;
     double *const half = exponential->spectrum->work[0];
-    linear_product(half, left, middle, n, exponential->dense);
-    linear_product(out, view_of(half, n, n), right, n, exponential->dense);
+    algebra_product(half, left, middle, n, exponential->dense);
+    algebra_product(out, view_of(half, n, n), right, n, exponential->dense);
 }
 
 void spectral_set_directions(Exponential *exponential) {
@@ -165,7 +165,7 @@ void spectral_set_directions(Exponential *exponential) {
         const size_t at = k * n * n;
         sandwich(s->turned + at, exponential, view_of(s->inverse, n, n), exponential->directions + at,
                  s->vectors);
-        linear_transpose(s->turned_transposed + at, s->turned + at, n, n);
+        algebra_transpose(s->turned_transposed + at, s->turned + at, n, n);
     }
 }
 
@@ -194,7 +194,7 @@ static void from_diagonal(double *result, const Exponential *exponential, const 
     const Spectrum *const s = exponential->spectrum;
     const size_t n = exponential->n;
     exponential->dense->weigh(s->work[0], entries, s->vectors, n, n, false);
-    linear_product(result, view_of(s->work[0], n, n), s->inverse, n, exponential->dense);
+    algebra_product(result, view_of(s->work[0], n, n), s->inverse, n, exponential->dense);
 }
 
 void spectral_value(double *result, Exponential *exponential, double t) {
@@ -334,7 +334,7 @@ void spectral_finish(Exponential *exponential) {
                     dense->dot(s->line, s->turned_transposed + (l * n + j) * n, n);
         }
     }
-    linear_transpose(s->work[1], s->vectors, n, n);
+    algebra_transpose(s->work[1], s->vectors, n, n);
     sandwich(exponential->adjoint, exponential, view_of(s->inverse_transposed, n, n), exponential->adjoint,
              s->work[1]);
 }

@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-#include "runtime/fit/linear.h"
+#include "runtime/fit/algebra.h"
 #include "runtime/memory.h"
 
 enum { SHIFT_TRIALS = 40, HOLDING_ROUNDS = 6, INVERSE_ITERATIONS = 6, CAUCHY_HALVINGS = 30 };
@@ -24,8 +24,8 @@ static double norm(const Ball *ball, const double *x) {
 }
 
 static void solve(double *x, const Ball *ball) {
-    linear_solve_lower(x, ball->factor, ball->n, ball->dense);
-    linear_solve_upper(x, ball->factor, ball->n, ball->dense);
+    algebra_solve_lower(x, ball->factor, ball->n, ball->dense);
+    algebra_solve_upper(x, ball->factor, ball->n, ball->dense);
 }
 
 static bool solve_shifted(double *step, const Ball *ball, double shift) {
@@ -34,7 +34,7 @@ static bool solve_shifted(double *step, const Ball *ball, double shift) {
         memcpy(ball->factor + i * n, ball->matrix + i * n, (i + 1) * sizeof(double));
         ball->factor[i * n + i] += shift;
     }
-    if (!linear_cholesky(ball->factor, n, ball->dense))
+    if (!algebra_cholesky(ball->factor, n, ball->dense))
         return false;
     memcpy(step, ball->gradient, n * sizeof *step);
     solve(step, ball);
@@ -77,7 +77,7 @@ static double solve_in_ball(double *step, const Ball *ball, double radius, bool 
             break;
         }
         memcpy(ball->work, step, ball->n * sizeof *step);
-        linear_solve_lower(ball->work, ball->factor, ball->n, ball->dense);
+        algebra_solve_lower(ball->work, ball->factor, ball->n, ball->dense);
         const double ratio = length / norm(ball, ball->work);
         shift += ratio * ratio * (length - radius) / radius;
         if (!(shift > too_small && shift < too_large))

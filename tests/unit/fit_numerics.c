@@ -1,14 +1,15 @@
 /* The special functions against series in MPFR, and the linear algebra by its residuals. */
 #include <string.h>
 
-#include "runtime/fit/linear.h"
+#include "runtime/fit/algebra.h"
 #include "runtime/fit/special.h"
 #include "runtime/memory.h"
 #include "tests/unit/harness.h"
 
 enum { BITS = 320, STEP_BITS = 70 };
 
-/* x^a exp(-x) / Gamma(a + 1) times 1F1(1; a + 1; x), or x^a (1 - x)^b / (a B(a, b)) times 2F1(1, a + b; a + 1; x). */
+/* x^a exp(-x) / Gamma(a + 1) times 1F1(1; a + 1; x), or x^a (1 - x)^b / (a B(a, b)) times 2F1(1, a + b; a +
+ * 1; x). */
 static void precise_cdf(mpfr_t result, mpfr_t x, mpfr_t a, mpfr_t b, bool is_beta) {
     mpfr_t term, part, front;
     mpfr_inits2(BITS, term, part, front, NULL);
@@ -66,8 +67,8 @@ static void cdf_along(double result[3], const double point[3], const double dire
     mpfr_clears(values[0], values[1], values[2], NULL);
 }
 
-static void function_along(double result[3], double *slope, const SpecialFunction *function, const double point[3],
-                           const double direction[3]) {
+static void function_along(double result[3], double *slope, const SpecialFunction *function,
+                           const double point[3], const double direction[3]) {
     double gradient[3], hessian[3][3];
     result[0] = function->evaluate(gradient, hessian, point);
     result[1] = result[2] = 0;
@@ -87,9 +88,11 @@ TEST(fit, distributions_and_quantiles) {
     for (size_t trial = 0; trial < harness_trials(80); trial++) {
         const bool is_beta = trial % 2;
         const double p = harness_uniform(0.01, 0.99), a = random_shape(), b = random_shape();
-        const double move[3] = {harness_uniform(-0.1, 0.1), a * harness_uniform(-0.1, 0.1), b * harness_uniform(-0.1, 0.1)};
+        const double move[3] = {harness_uniform(-0.1, 0.1), a * harness_uniform(-0.1, 0.1),
+                                b * harness_uniform(-0.1, 0.1)};
         double x[3], got[3], wanted[3], density;
-        function_along(x, &density, is_beta ? &special_beta_quantile : &special_gamma_quantile, (double[]){p, a, b}, move);
+        function_along(x, &density, is_beta ? &special_beta_quantile : &special_gamma_quantile,
+                       (double[]){p, a, b}, move);
         /* The series crawls near 1; the mirrored distribution is tried as often. */
         if (is_beta && x[0] > 0.9)
             continue;
@@ -113,9 +116,10 @@ TEST(fit, quantiles_of_extreme_shapes) {
     for (size_t k = 0; k < 250; k++) {
         const double point[3] = {shares[k % 5], shapes[k / 5 % 5], shapes[k / 25 % 5]};
         double x[3], slope;
-        function_along(x, &slope, k < 125 ? &special_beta_quantile : &special_gamma_quantile, point, (double[]){0, 1, 1});
-        CHECK(x[0] >= 0 && isfinite(x[0] + x[1] + x[2]), "quantile %g of shapes %g and %g is %g", point[0], point[1],
-              point[2], x[0]);
+        function_along(x, &slope, k < 125 ? &special_beta_quantile : &special_gamma_quantile, point,
+                       (double[]){0, 1, 1});
+        CHECK(x[0] >= 0 && isfinite(x[0] + x[1] + x[2]), "quantile %g of shapes %g and %g is %g", point[0],
+              point[1], point[2], x[0]);
     }
 }
 
@@ -134,7 +138,7 @@ static double *random_definite_matrix(size_t n, size_t rank, const Dense *dense)
 static double distance_from_identity(View left, const double *right, const Dense *dense) {
     const size_t n = left.rows;
     double *const product = NEW(double, n *n), worst = 0;
-    linear_product(product, left, right, n, dense);
+    algebra_product(product, left, right, n, dense);
     for (size_t k = 0; k < n * n; k++) {
         const double error = fabs(product[k] - (k / n == k % n));
         worst = error <= worst ? worst : isnan(error) ? INFINITY : error;
@@ -149,20 +153,24 @@ TEST(fit, linear_algebra) {
     const Dense *const dense = dense_for(kernel_best());
     for (size_t k = 0; k < 2 * COUNT_OF(orders) - 1; k++) {
         const size_t n = orders[k / 2];
-        double *const matrix = random_definite_matrix(n, k % 2 ? 1 : n, dense), *const work = COPY(matrix, n * n);
-        CHECK(linear_cholesky(work, n, dense), "order %zu is refused", n);
-        linear_invert(work, n, dense);
-        CHECK(distance_from_identity(view_of(matrix, n, n), work, dense) < 1e-13, "the inverse of order %zu", n);
+        double *const matrix = random_definite_matrix(n, k % 2 ? 1 : n, dense), *const work =
+                                                                                    COPY(matrix, n * n);
+        CHECK(algebra_cholesky(work, n, dense), "order %zu is refused", n);
+        algebra_invert(work, n, dense);
+        CHECK(distance_from_identity(view_of(matrix, n, n), work, dense) < 1e-13, "the inverse of order %zu",
+              n);
 
-        double *const values = NEW(double, n), *const vectors = COPY(matrix, n * n), *const scaled = NEW(double, n *n);
-        CHECK(linear_eigen(values, vectors, n, dense), "no eigenvalues at order %zu", n);
+        double *const values = NEW(double, n), *const vectors = COPY(matrix, n * n),
+                      *const scaled = NEW(double, n *n);
+        CHECK(algebra_eigen(values, vectors, n, dense), "no eigenvalues at order %zu", n);
         for (size_t i = 0; i < n; i++)
             dense->scale(scaled + i * n, 1 / values[i], vectors + i * n, n, false);
-        linear_product(work, view_transposed(view_of(vectors, n, n)), scaled, n, dense);
-        CHECK(distance_from_identity(view_of(matrix, n, n), work, dense) < 1e-13, "the eigenvectors of order %zu", n);
+        algebra_product(work, view_transposed(view_of(vectors, n, n)), scaled, n, dense);
+        CHECK(distance_from_identity(view_of(matrix, n, n), work, dense) < 1e-13,
+              "the eigenvectors of order %zu", n);
 
         matrix[n * n - 1] = -1;
-        CHECK(!linear_cholesky(matrix, n, dense), "an indefinite matrix of order %zu is accepted", n);
+        CHECK(!algebra_cholesky(matrix, n, dense), "an indefinite matrix of order %zu is accepted", n);
         free(matrix);
         free(work);
         free(values);

@@ -1,4 +1,4 @@
-#include "runtime/fit/linear.h"
+#include "runtime/fit/algebra.h"
 
 #include <dlfcn.h>
 #include <float.h>
@@ -47,7 +47,7 @@ static const Libraries *libraries(void) {
     return &loaded;
 }
 
-void linear_product(double *out, View left, const double *right, size_t columns, const Dense *dense) {
+void algebra_product(double *out, View left, const double *right, size_t columns, const Dense *dense) {
     const bool large =
         left.rows >= LARGE_PRODUCT && left.columns >= LARGE_PRODUCT && columns >= LARGE_PRODUCT;
     if (!large || libraries()->dgemm == NULL) {
@@ -61,14 +61,14 @@ void linear_product(double *out, View left, const double *right, size_t columns,
                        (int)columns);
 }
 
-void linear_transpose(double *out, const double *matrix, size_t rows, size_t columns) {
+void algebra_transpose(double *out, const double *matrix, size_t rows, size_t columns) {
     for (size_t j = 0; j < columns; j++)
         for (size_t i = 0; i < rows; i++)
             out[j * rows + i] = matrix[i * columns + j];
 }
 
 /* To LAPACK, which stores by columns, our lower triangle is the upper one. */
-bool linear_cholesky(double *matrix, size_t n, const Dense *dense) {
+bool algebra_cholesky(double *matrix, size_t n, const Dense *dense) {
     if (n >= LARGE_FACTOR && libraries()->dpotrf != NULL)
         return libraries()->dpotrf(LAPACK_COL_MAJOR, 'U', (int)n, matrix, (int)n) == 0 &&
                isfinite(matrix[n * n - 1]);
@@ -84,19 +84,19 @@ bool linear_cholesky(double *matrix, size_t n, const Dense *dense) {
     return true;
 }
 
-void linear_solve_lower(double *x, const double *factor, size_t n, const Dense *dense) {
+void algebra_solve_lower(double *x, const double *factor, size_t n, const Dense *dense) {
     for (size_t i = 0; i < n; i++)
         x[i] = (x[i] - dense->dot(factor + i * n, x, i)) / factor[i * n + i];
 }
 
-void linear_solve_upper(double *x, const double *factor, size_t n, const Dense *dense) {
+void algebra_solve_upper(double *x, const double *factor, size_t n, const Dense *dense) {
     for (size_t i = n; i-- > 0;) {
         x[i] /= factor[i * n + i];
         dense->scale(x, -x[i], factor + i * n, i, true);
     }
 }
 
-void linear_invert(double *factor, size_t n, const Dense *dense) {
+void algebra_invert(double *factor, size_t n, const Dense *dense) {
     if (n >= LARGE_FACTOR && libraries()->dpotri != NULL) {
         libraries()->dpotri(LAPACK_COL_MAJOR, 'U', (int)n, factor, (int)n);
         for (size_t i = 0; i < n; i++)
@@ -112,7 +112,7 @@ void linear_invert(double *factor, size_t n, const Dense *dense) {
             dense->scale(row, -factor[i * n + k], inverse + k * n, k + 1, true);
         dense->scale(row, 1 / factor[i * n + i], row, i + 1, false);
     }
-    linear_product(factor, view_transposed(view_of(inverse, n, n)), inverse, n, dense);
+    algebra_product(factor, view_transposed(view_of(inverse, n, n)), inverse, n, dense);
     free(inverse);
 }
 
@@ -179,7 +179,7 @@ static void chase_bulge(double *d, double *off, double *vectors, size_t n, size_
     }
 }
 
-bool linear_eigen(double *values, double *matrix, size_t n, const Dense *dense) {
+bool algebra_eigen(double *values, double *matrix, size_t n, const Dense *dense) {
     if (n >= LARGE_EIGEN && libraries()->dsyevd != NULL)
         return libraries()->dsyevd(LAPACK_COL_MAJOR, 'V', 'U', (int)n, matrix, (int)n, values) == 0;
     double largest = DBL_MIN;
@@ -194,7 +194,8 @@ bool linear_eigen(double *values, double *matrix, size_t n, const Dense *dense) 
     size_t last = n - 1;
     for (size_t sweeps = 0; last > 0 && sweeps < SWEEP_LIMIT * n;) {
         size_t first = last;
-        while (first > 0 && fabs(off[first - 1]) > DBL_EPSILON / 8)
+        while (first > 0 && fabs(off[first - 1]) >
+                                DBL_EPSILON / 2 * (fabs(values[first - 1]) + fabs(values[first]) + 0.25))
             first--;
         if (first == last) {
             last--;

@@ -4,6 +4,7 @@
 
 #include "runtime/arith/format.h"
 #include "runtime/tree/orthant.h"
+#include "runtime/tree/sweep.h"
 
 static bool read_weights(Averaging *averaging, const Interval *weights, size_t count, Error *error) {
     double heaviest = 0;
@@ -39,11 +40,8 @@ static void guess_mean(Averaging *averaging) {
     const double affordable = 5e3 / (double)cloud_work(&averaging->cloud);
     const size_t passes = averaging->cloud.count <= 2 ? 1 : (size_t)fmin(affordable + 1, 8);
     const double step = 1 / (double)total_weight(averaging) / (double)passes;
-    RunningSum sum = {0};
     for (size_t pass = 0; pass < passes; pass++)
-        running_sum_add(&sum, &averaging->cloud, step, &averaging->workshop);
-    point_copy(&averaging->point, &sum.point);
-    running_sum_free(&sum);
+        sweep(&averaging->point, &averaging->cloud, step, &averaging->workshop);
 }
 
 bool averaging_start(Averaging *averaging, const Tree *const *trees, size_t count,

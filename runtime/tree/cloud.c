@@ -144,35 +144,3 @@ double cloud_enclose(Interval *pulls, Sighting *sightings, const Cloud *cloud, c
     free(enclosure.defects);
     return defect;
 }
-
-void running_sum_free(RunningSum *sum) {
-    point_free(&sum->point);
-    point_free(&sum->spare);
-}
-
-static void add_term(RunningSum *sum, const Point *point, Interval factor, Workshop *workshop) {
-    Support *const support = workshop_support(workshop, 0);
-    const Point before = sum->point;
-    support_find(support, &before, point, workshop->table);
-    sum->error += support_sum(&sum->spare, support, factor.hi) + interval_width(factor) * point_norm(point);
-    sum->work += (before.count + point->count) / 2 + GEODESIC_WORK;
-    sum->point = sum->spare;
-    sum->spare = before;
-}
-
-bool running_sum_add(RunningSum *sum, const Cloud *cloud, double step, Workshop *workshop) {
-    size_t *const order = NEW(size_t, cloud->count), done = 0;
-    for (size_t i = 0; i < cloud->count; i++) {
-        sum->random = sum->random * 6364136223846793005u + 1442695040888963407u;
-        const size_t place = (sum->random >> 32) % (i + 1);
-        order[i] = order[place];
-        order[place] = i;
-    }
-    for (; done < cloud->count && !context_interrupted(workshop->context); done++)
-        if (cloud->weights[order[done]] > 0)
-            add_term(sum, &cloud->points[order[done]], positive_product(step, cloud->weights[order[done]]),
-                     workshop);
-    free(order);
-    workshop_report(workshop);
-    return done == cloud->count;
-}

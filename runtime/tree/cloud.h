@@ -52,18 +52,4 @@ typedef struct {
 double cloud_enclose(Interval *pulls, Sighting *sightings, const Cloud *cloud, const Point *x,
                      Workshop *workshop);
 
-/* A running sum of multiples of points, which is a multiple of a proximal-point iterate. For every tree u,
- * the inner products of u with the terms add up to at most <u, point> + error * |u|. {0} is the empty sum. */
-typedef struct {
-    Point point;
-    double error;
-    size_t work;
-    Point spare;
-    uint64_t random;
-} RunningSum;
-
-void running_sum_free(RunningSum *sum);
-/* Adds `step` times each weighted point, in a shuffled order. False if an interrupt cut that short. */
-bool running_sum_add(RunningSum *sum, const Cloud *cloud, double step, Workshop *workshop);
-
 #endif

@@ -1,5 +1,5 @@
-/* Two proofs. One tries every orthant, and is sharp. The other adds the points up with ever smaller steps: if
- * the function rises in all directions, the sum shrinks with them, however many orthants there are. */
+/* Two proofs. One tries every orthant, and is sharp. The other looks for a fixed point of sweeps, which
+ * exists if the function rises in all directions, however many orthants there are. */
 #include "runtime/tree/cone.h"
 
 #include "runtime/tree/orthant.h"
@@ -15,16 +15,13 @@ Cone cone_new(Cloud cloud, const Split *splits, size_t split_count) {
     double scale = 0;
     for (size_t i = 0; i < cloud.count; i++)
         scale += cloud.weights[i] * point_norm(&cloud.points[i]);
-    return (Cone){.cloud = cloud,
-                  .split_count = split_count,
-                  .splits = splits,
-                  .scale = scale,
-                  .slope = scale,
-                  .halvings = fmin((double)cloud.count / 32, 10)};
+    return (Cone){
+        .cloud = cloud, .split_count = split_count, .splits = splits, .scale = scale, .slope = scale};
 }
 
 void cone_free(Cone *cone) {
     point_free(&cone->descent);
+    orbit_free(&cone->orbit);
 }
 
 bool cone_is_decided(const Cone *cone) {
@@ -199,46 +196,36 @@ static void try_every_orthant(Cone *cone, size_t limit, Workshop *workshop) {
     free(listing);
 }
 
-/* ---- The running sum ---- */
+/* ---- Sweeps ---- */
 
-/* One run, with steps that shrink at a fixed rate, until the sum is mere rounding or too long for the steps
- * that remain to cancel it. Then it points along a descent, or the steps shrank too fast. Returns the work.
- */
-static double shrink_sum(Cone *cone, double budget, Workshop *workshop) {
-    enum { MOST_PASSES = 12 };
-    const double decay = exp2(-cone->halvings);
-    RunningSum sum = {0};
-    Interval steps = {0, 0};
-    double step = 1;
-    bool is_hopeless = false;
-    while (running_sum_add(&sum, &cone->cloud, step, workshop)) {
-        steps = interval_add(steps, interval_point(step));
-        const double norm = point_norm(&sum.point), slope = (norm + sum.error) / steps.lo;
+/* Now and then, the drift of the sweeps is tried as a descent. */
+static void follow_orbit(Cone *cone, double budget, Workshop *workshop) {
+    enum { MOST_PASSES = 24 };
+    Orbit *const orbit = &cone->orbit;
+    const double pass_work = (double)cloud_work(&cone->cloud);
+    Point drift = {0};
+    for (double work = 0; work <= budget && cone->rate == 0 && !context_interrupted(workshop->context);) {
+        const double slope = orbit_advance(orbit, &cone->cloud, workshop);
         cone->slope = slope < cone->slope ? slope : cone->slope;
-        step *= decay;
-        is_hopeless = norm > cone->scale * step / (1 - decay);
-        if (norm <= sum.error + ROUNDING_SLOPE * cone->scale * steps.lo || is_hopeless ||
-            (double)sum.work > budget)
+        if (orbit->moved <= orbit->error + 10 * ROUNDING_SLOPE * cone->scale)
             break;
+        work += pass_work + (double)(cone->cloud.count * orbit->after[0].count);
+        if (orbit->sweeps < 4 || (orbit->sweeps & (orbit->sweeps - 1)) != 0 || cone_is_decided(cone))
+            continue;
+        orbit_drift(&drift, orbit);
+        const size_t passes = orbit->sweeps / 4 < MOST_PASSES ? orbit->sweeps / 4 : MOST_PASSES;
+        if (drift.count > 0)
+            work += pass_work * (double)explore_orthant(&drift, cone, passes, workshop);
     }
-    size_t work = sum.work;
-    if (!cone_is_decided(cone) && sum.point.count > 0 && !context_interrupted(workshop->context))
-        work += explore_orthant(&sum.point, cone, MOST_PASSES, workshop) * cloud_work(&cone->cloud);
-    if (is_hopeless)
-        cone->halvings /= 3;
-    running_sum_free(&sum);
-    return (double)work;
+    point_free(&drift);
 }
 
 void cone_examine(Cone *cone, double budget, size_t free_orthants, Workshop *workshop) {
-    enum { FEW_ORTHANTS = 15, PASSES_PER_ORTHANT = 5, WORK_PER_ORTHANT = 200, MOST_ORTHANTS = 1 << 22 };
-    try_every_orthant(cone, FEW_ORTHANTS, workshop);
-    for (double left = budget;
-         left >= 0 && !cone_is_decided(cone) && !context_interrupted(workshop->context);)
-        left -= shrink_sum(cone, left, workshop);
-    const double affordable =
-        budget / (double)(PASSES_PER_ORTHANT * cloud_work(&cone->cloud) + WORK_PER_ORTHANT);
-    if (!cone_is_decided(cone) && !context_interrupted(workshop->context))
-        try_every_orthant(cone, (size_t)fmax(fmin(affordable, MOST_ORTHANTS), (double)free_orthants),
-                          workshop);
+    enum { PASSES_PER_ORTHANT = 5, WORK_PER_ORTHANT = 200, MOST_ORTHANTS = 1 << 20 };
+    /* Sweeps are usually much the cheaper, so they get the first chance. */
+    const double cost = (double)(PASSES_PER_ORTHANT * cloud_work(&cone->cloud) + WORK_PER_ORTHANT);
+    const size_t affordable = cone->orbit.sweeps == 0 ? 0 : (size_t)fmin(budget / cost, MOST_ORTHANTS);
+    try_every_orthant(cone, affordable > free_orthants ? affordable : free_orthants, workshop);
+    if (!cone_is_decided(cone))
+        follow_orbit(cone, budget, workshop);
 }

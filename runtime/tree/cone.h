@@ -4,7 +4,7 @@
 #ifndef RIG_TREE_CONE_H
 #define RIG_TREE_CONE_H
 
-#include "runtime/tree/cloud.h"
+#include "runtime/tree/sweep.h"
 
 typedef struct {
     Cloud cloud;
@@ -15,7 +15,7 @@ typedef struct {
     double rate;         /* how steeply `descent` seems to fall; 0 while none is known */
     Point descent;       /* of norm `rate` */
     bool is_exhausted;   /* all its orthants have been tried */
-    double halvings;     /* of the running sum's step, in each pass */
+    Orbit orbit;
 } Cone;
 
 Cone cone_new(Cloud cloud, const Split *splits, size_t split_count);

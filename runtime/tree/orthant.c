@@ -4,6 +4,8 @@
 
 #include <string.h>
 
+#include "runtime/tree/extrapolate.h"
+
 typedef struct {
     double factor; /* of the outer product of the lengths */
     size_t end;    /* of its members */
@@ -117,13 +119,6 @@ double orthant_residual(const Orthant *orthant) {
     return residual;
 }
 
-static double dot(const double *a, const double *b, size_t count) {
-    double sum = 0;
-    for (size_t e = 0; e < count; e++)
-        sum += a[e] * b[e];
-    return sum;
-}
-
 /* The part of the Hessian's diagonal that no geodesic gives, and which bounds the Hessian from below. */
 static double own_curvature(const Orthant *orthant, size_t e) {
     return orthant->curvature + orthant->barrier / orthant->point.lengths[e] / orthant->point.lengths[e];
@@ -159,17 +154,17 @@ static void find_newton_direction(double *direction, const Orthant *orthant) {
         residual[e] = -orthant->gradient[e];
         direction[e] = 0;
     }
-    const double goal = 1e-12 * dot(residual, residual, count);
+    const double goal = 1e-12 * vector_dot(residual, residual, count);
     double previous = INFINITY;
-    for (size_t k = 0; k < MOST_ITERATIONS && dot(residual, residual, count) > goal; k++) {
+    for (size_t k = 0; k < MOST_ITERATIONS && vector_dot(residual, residual, count) > goal; k++) {
         for (size_t e = 0; e < count; e++)
             image[e] = residual[e] / diagonal[e];
-        const double size = dot(residual, image, count);
+        const double size = vector_dot(residual, image, count);
         for (size_t e = 0; e < count; e++)
             search[e] = image[e] + size / previous * search[e];
         previous = size;
         apply_hessian(image, orthant, search);
-        const double length = size / dot(search, image, count);
+        const double length = size / vector_dot(search, image, count);
         if (!(length > 0 && length < INFINITY))
             break;
         for (size_t e = 0; e < count; e++) {

@@ -134,8 +134,8 @@ static void group_free(Group *group) {
 /* Work that all the undecided cones share, and passes that each may make besides. */
 static const struct {
     double work, passes;
-    size_t free_orthants; /* 105 are all that resolve a node of six neighbours */
-} STAGES[] = {{1e5, 8, 0}, {2e6, 16, 0}, {3e7, 64, 105}};
+    size_t free_orthants; /* 15 resolve a node of five neighbours, and 105 one of six */
+} STAGES[] = {{1e5, 16, 15}, {2e6, 32, 15}, {2e7, 96, 105}};
 
 /* Spends more only while no descent is known, since following one changes the questions. */
 static void examine_groups(Group *groups, size_t count, double effort, Workshop *workshop) {

@@ -206,13 +206,18 @@ static bool slopes_inward(Pruner *pruner, size_t model, double end, bool is_left
 
 /* Whether the cluster, which may grow a little, holds exactly one local minimiser. The only cluster holds one
  * for sure, since a continuous function attains its minimum. */
-static bool prove_unique(Pruner *pruner, Span *cluster, bool is_only) {
+static bool prove_unique(Pruner *pruner, const Spans *clusters, size_t index) {
+    Span *cluster = &clusters->items[index];
+    const bool is_only = clusters->count == 1;
     Interval x = cluster->x;
     if (!is_only) {
         const double room = interval_width(x) / 8 + 0x1p-42 * fmax(1, interval_mag(x));
         x = interval_intersect(interval_add(x, (Interval){-room, room}),
                                parameter_of(pruner, cluster->model)->outer);
     }
+    if ((index > 0 && cluster[-1].model == cluster->model && cluster[-1].x.hi >= x.lo) ||
+        (index + 1 < clusters->count && cluster[1].model == cluster->model && cluster[1].x.lo <= x.hi))
+        return false;
     const EntropyBounds bounds = evaluate(pruner, cluster->model, x, true);
     if (bounds.decoration < DECORATION_LIPSCHITZ || isinf(pruner->best))
         return false;
@@ -284,8 +289,7 @@ static void conclude(Pruner *pruner) {
     for (size_t c = 0; c < clusters.count; c++) {
         Span *cluster = &clusters.items[c];
         SearchPoint point = {.model = cluster->model, .dimension = 1, .at = NEW(Number *, 1)};
-        point.unique =
-            result->limit == SEARCH_LIMIT_NONE && prove_unique(pruner, cluster, clusters.count == 1);
+        point.unique = result->limit == SEARCH_LIMIT_NONE && prove_unique(pruner, &clusters, c);
         point.at[0] = place_of(pruner, cluster);
         lower = fmin(lower, cluster->lower);
         const double upper = clusters.count == 1 || !point.unique ? pruner->best : cluster->upper;

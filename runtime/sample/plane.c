@@ -204,8 +204,10 @@ void plane_above(Plane *plane, const AffineForm *form, const Frame *frame) {
     for (size_t i = 0; i < frame->dimension; i++) {
         const double b = fabs(form->tilt[i]);
         if (interval_is_bounded(frame->box[i])) {
-            /* A slope that is rounded towards 0 only raises the plane. */
-            plane->slopes[i] = b < LEAST_TILT ? 0 : copysign(-b / frame->radius[i].hi, form->tilt[i]);
+            /* A slope that is rounded towards 0 only raises the plane. This avoids copysign, inside which GCC
+             * drops a negation, and with it the direction of rounding. */
+            const double falling = b < LEAST_TILT ? 0 : -b / frame->radius[i].hi;
+            plane->slopes[i] = form->tilt[i] > 0 ? -falling : falling;
             plane->peak += b;
         } else {
             plane->slopes[i] = form->tilt[i] * frame->radius[i].hi;

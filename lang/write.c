@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "lang/phylo_values.h"
+#include "lang/write.h"
 #include "runtime/arith/format.h"
 #include "runtime/io/csv.h"
 #include "runtime/io/newick.h"
@@ -183,7 +184,7 @@ static Value table_from_rows(Value list, Error *error) {
     return table;
 }
 
-static bool is_record_of_columns(Value value) {
+bool record_is_columns(Value value) {
     bool is = value.kind == VALUE_RECORD && record_count(value) > 0;
     for (size_t i = 0; is && i < record_count(value); i++)
         is = record_value(value, i).kind == VALUE_LIST &&
@@ -194,7 +195,7 @@ static bool is_record_of_columns(Value value) {
 static bool write_as_table(Writer *writer, Value value) {
     if (result_class(value) && record_find(value, "draws").kind == VALUE_TABLE)
         value = record_find(value, "draws");
-    if (value.kind == VALUE_TABLE || is_record_of_columns(value)) {
+    if (value.kind == VALUE_TABLE || record_is_columns(value)) {
         write_table(writer, value);
         return true;
     }

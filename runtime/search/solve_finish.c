@@ -228,6 +228,25 @@ static void sort_points(SearchResult *result, size_t first, size_t first_box) {
     free(moved);
 }
 
+static void add_values(Solver *solver, size_t first) {
+    const Tape *tape = system_residual_tape(solver->system);
+    Machine *machine = machine_new(tape, solver->allowance->context);
+    Interval *box = NEW(Interval, solver->dimension + tape_result_count(tape)),
+             *results = box + solver->dimension;
+    for (size_t i = first; i < solver->result->points.count; i++) {
+        SearchPoint *point = &solver->result->points.items[i];
+        for (size_t k = 0; k < solver->dimension; k++)
+            box[k] = number_to_interval(point->at[k]);
+        machine_enclose(results, machine, box, 1);
+        Interval hull = INTERVAL_EMPTY;
+        for (size_t k = 0; k < solver->dimension; k++)
+            hull = interval_hull(hull, results[system_residual_offset(solver->system) + k]);
+        point->value = number_from_interval(hull);
+    }
+    machine_free(machine);
+    free(box);
+}
+
 void solver_finish(Solver *solver, size_t index) {
     const Context *context = solver->allowance->context;
     const size_t n = solver->dimension, first = solver->result->points.count,
@@ -257,6 +276,7 @@ void solver_finish(Solver *solver, size_t index) {
     for (size_t at = 0; at < finish.roots.count; at += n)
         add_root(&finish, index, finish.roots.items + at);
     add_doubtful(&finish, index);
+    add_values(solver, first);
     sort_points(solver->result, first, first_box);
     narrowing_free(&finish.narrowing);
     requirements_free(finish.requirements);

@@ -4,6 +4,8 @@ AM_CPPFLAGS = -I$(srcdir) -D_GNU_SOURCE $(CAIRO_CFLAGS)
 # Bounds depend on the rounding mode, and on each operation being rounded as written.
 AM_CFLAGS = -std=gnu11 -frounding-math -ffp-contract=off -fno-math-errno -Wall -Wextra -Wconversion
 
+ARFLAGS = cr
+
 noinst_LIBRARIES = librig.a
 librig_a_SOURCES = runtime/context.c runtime/context.h runtime/error.c runtime/error.h \
 	runtime/memory.c runtime/memory.h

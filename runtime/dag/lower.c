@@ -1,5 +1,6 @@
 /* Writes a model's vectors and matrices out as scalars, in a new graph with the same axes and parameters. */
 #include "runtime/dag/model.h"
+#include "runtime/dag/spectral.h"
 #include "runtime/dag/worklist.h"
 
 typedef struct {
@@ -107,6 +108,17 @@ static NodeId lower_entry(const Lowering *lowering, const Node *node, size_t ind
     }
 }
 
+static void lower_exponential(NodeId *entries, const Lowering *lowering, const Node *node) {
+    Graph *const graph = lowering->target;
+    const NodeId *const matrix = lowering->entries.items + lowering->first[node->operands[0]];
+    const NodeId t = entry(lowering, node->operands[1], 0);
+    if (spectral_exponential(entries, graph, matrix, node->shape.rows, t))
+        return;
+    const NodeId exponential = graph_expm_scaled(graph, graph_pack(graph, node->shape, matrix), t);
+    for (size_t index = 0; index < shape_size(node->shape); index++)
+        entries[index] = graph_element(graph, exponential, index);
+}
+
 static bool lower_node(Lowering *lowering, NodeId id, Error *error) {
     Graph *const graph = lowering->target;
     const Node *const node = graph_node(lowering->source, id);
@@ -118,22 +130,19 @@ static bool lower_node(Lowering *lowering, NodeId id, Error *error) {
     const AxisId axis = node->kind == NODE_ROW_SUM || node->kind == NODE_ROW_MIN ? node->index : node->axis;
     while (lowering->last_axis < axis)
         lowering->last_axis = graph_axis(graph, graph_axis_rows(lowering->source, lowering->last_axis + 1));
-    NodeId exponential = NO_NODE;
+    const size_t first = lowering->first[id] = lowering->entries.count, size = shape_size(node->shape);
+    ARRAY_RESERVE(lowering->entries, first + size);
+    NodeId *const entries = lowering->entries.items + first;
     if (node->kind == NODE_EXPM)
-        exponential = graph_expm_scaled(
-            graph,
-            graph_pack(graph, node->shape, lowering->entries.items + lowering->first[node->operands[0]]),
-            entry(lowering, node->operands[1], 0));
-    lowering->first[id] = lowering->entries.count;
-    for (size_t index = 0; index < shape_size(node->shape); index++) {
-        const NodeId scalar = node->kind == NODE_EXPM ? graph_element(graph, exponential, index)
-                                                      : lower_entry(lowering, node, index);
+        lower_exponential(entries, lowering, node);
+    for (size_t index = 0; index < size; index++) {
+        const NodeId scalar = node->kind == NODE_EXPM ? entries[index] : lower_entry(lowering, node, index);
         if (scalar == NO_NODE && graph_failure(graph) == GRAPH_AXES_DIFFER)
             return error_set(
                 error, "a power in a sum has an exponent that differs by row; write it as exp(y * log(x))");
         if (scalar == NO_NODE)
             return model_too_large(error);
-        ARRAY_PUSH(lowering->entries, scalar);
+        lowering->entries.items[lowering->entries.count++] = scalar;
     }
     return true;
 }

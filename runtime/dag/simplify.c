@@ -116,18 +116,35 @@ static NodeId with_constant(Graph *graph, Op op, NodeId constant, NodeId id) {
                              : as_written(graph, op, constant, id, NO_NODE);
 }
 
+static bool is_log_of(const Graph *graph, NodeId log, NodeId x) {
+    const Node *const node = graph_node(graph, log);
+    return node->varies && is_op(node, OP_LOG) && node->operands[0] == x;
+}
+
+/* As one operation x log x stays bounded near 0. The term 0 log x keeps 0 itself out of the domain. */
+static NodeId times_own_log(Graph *graph, NodeId x, NodeId log) {
+    const NodeId whole = graph_unary(graph, OP_XLOGX, x);
+    return graph_binary(graph, OP_ADD, whole, graph_binary(graph, OP_MUL, graph_integer(graph, 0), log));
+}
+
 static NodeId product(Graph *graph, NodeId a, NodeId b) {
     if (graph_rational(graph, a))
         return with_constant(graph, OP_MUL, a, b);
     if (graph_rational(graph, b))
         return with_constant(graph, OP_MUL, b, a);
     const Parts x = parts_of(graph, OP_MUL, a), y = parts_of(graph, OP_MUL, b);
-    if (x.rest != y.rest)
+    NodeId joined;
+    if (x.rest == y.rest)
+        joined = graph_unary(graph, OP_SQR, x.rest);
+    else if (is_log_of(graph, y.rest, x.rest))
+        joined = times_own_log(graph, x.rest, y.rest);
+    else if (is_log_of(graph, x.rest, y.rest))
+        joined = times_own_log(graph, y.rest, x.rest);
+    else
         return commutative(graph, OP_MUL, a, b);
-    NodeId square = graph_unary(graph, OP_SQR, x.rest);
     if (x.constant != NO_NODE)
-        square = graph_binary(graph, OP_MUL, x.constant, square);
-    return y.constant != NO_NODE ? graph_binary(graph, OP_MUL, y.constant, square) : square;
+        joined = graph_binary(graph, OP_MUL, x.constant, joined);
+    return y.constant != NO_NODE ? graph_binary(graph, OP_MUL, y.constant, joined) : joined;
 }
 
 /* op is OP_ADD or OP_SUB. */

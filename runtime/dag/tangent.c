@@ -56,7 +56,7 @@ Terms terms_row_sum(Graph *graph, const Node *like, Terms terms) {
 }
 
 static Terms known(const Tangents *tangents, NodeId id) {
-    return id < tangents->of_node.count ? tangents->of_node.items[id].terms : (Terms){0};
+    return id < tangents->size ? tangents->of_node[id].terms : (Terms){0};
 }
 
 static NodeId term_at(Graph *graph, Terms terms, uint64_t key) {
@@ -168,27 +168,39 @@ static Terms of_node(const Tangents *tangents, NodeId id) {
 
 static bool is_missing(const Node *node, NodeId id, const void *state) {
     const Tangents *const tangents = state;
-    return node->varies && !tangents->of_node.items[id].known;
+    return node->varies && !tangents->of_node[id].known;
 }
 
 Terms tangents_of(Tangents *tangents, NodeId id) {
     if (id == NO_NODE)
         return (Terms){0};
-    while (tangents->of_node.count <= id)
-        ARRAY_PUSH(tangents->of_node, (Tangent){0});
+    if (id >= tangents->size) {
+        /* Fresh zeroed pages cost nothing until they are touched, so a small function of a large graph is
+         * cheap. */
+        const size_t size = (size_t)id + 1 + tangents->size;
+        Tangent *const grown = NEW(Tangent, size);
+        for (size_t k = 0; k < tangents->filled.count; k++)
+            grown[tangents->filled.items[k]] = tangents->of_node[tangents->filled.items[k]];
+        free(tangents->of_node);
+        tangents->of_node = grown;
+        tangents->size = size;
+    }
     if (is_missing(graph_node(tangents->graph, id), id, tangents)) {
         const NodeList missing = worklist_reach(tangents->graph, &id, 1, is_missing, tangents);
-        for (size_t k = 0; k < missing.count; k++)
-            tangents->of_node.items[missing.items[k]] = (Tangent){of_node(tangents, missing.items[k]), true};
+        for (size_t k = 0; k < missing.count; k++) {
+            tangents->of_node[missing.items[k]] = (Tangent){of_node(tangents, missing.items[k]), true};
+            ARRAY_PUSH(tangents->filled, missing.items[k]);
+        }
         free(missing.items);
     }
     return known(tangents, id);
 }
 
 void tangents_clear(Tangents *tangents) {
-    for (size_t k = 0; k < tangents->of_node.count; k++)
-        free(tangents->of_node.items[k].terms.items);
-    free(tangents->of_node.items);
+    for (size_t k = 0; k < tangents->filled.count; k++)
+        free(tangents->of_node[tangents->filled.items[k]].terms.items);
+    free(tangents->of_node);
+    free(tangents->filled.items);
 }
 
 void derive_gradient(NodeId *gradient, Graph *graph, NodeId f, size_t dimension) {

@@ -34,7 +34,9 @@ typedef struct {
 typedef struct {
     Graph *graph;
     size_t dimension;
-    ARRAY(Tangent) of_node;
+    Tangent *of_node;
+    size_t size;
+    ARRAY(NodeId) filled;
 } Tangents;
 
 /* The list belongs to the table. */

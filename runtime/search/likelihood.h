@@ -28,11 +28,19 @@ typedef struct {
     size_t split;       /* advice: the coordinate to split, or the dimension if there is none */
     double split_point; /* strictly inside that coordinate of the contracted box */
     double gap;         /* a guess at how far `lower` lies under the least value on the box */
+    uint64_t cost;      /* of this call, in the units of tape_cost */
 } LikelihoodVerdict;
 
 /* Shrinks the box, keeping every point whose objective is at most the cut-off, and updates the memo. `guess`
  * receives a promising point of the box unless that is discarded. Needs upward rounding. */
 LikelihoodVerdict likelihood_bound(LikelihoodWorker *worker, Interval *box, float *memo, double *guess,
                                    double cutoff);
+
+/* An affine bound on a bounded box: objective(x) >= lower + the sum of slopes[i] * (x[i] - box[i].lo), chosen
+ * to make the integral of exp(-bound) small. `lower` is -inf if there is none; `gap` guesses the log of the
+ * factor by which that integral exceeds the true one. Needs upward rounding. */
+LikelihoodVerdict likelihood_plane(LikelihoodWorker *worker, double *slopes, const Interval *box);
+/* Of one bound or plane, roughly, in the units of tape_cost. */
+size_t likelihood_cost(const Likelihood *likelihood);
 
 #endif

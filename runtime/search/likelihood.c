@@ -1,0 +1,147 @@
+/* Finds the structure, and picks the sharpest hull that fits it. */
+#include "runtime/search/likelihood/tangent.h"
+
+static bool varies(const Node *node, NodeId id, const void *state) {
+    (void)id;
+    (void)state;
+    return node->varies && node->kind == NODE_APPLY;
+}
+
+/* Spells expm1 and division with sums and products, so that more of an argument is a polynomial. */
+static void respell(NodeId *roots, size_t count, Graph *graph) {
+    const NodeList nodes = worklist_reach(graph, roots, count, varies, NULL);
+    NodeId *const images = NEW(NodeId, nodes.count);
+    const NodeId one = graph_integer(graph, 1);
+    for (size_t k = 0; k < nodes.count; k++) {
+        const Node *const node = graph_node(graph, nodes.items[k]);
+        NodeId x[3] = {0};
+        bool changed = false;
+        for (size_t j = 0; j < node->operand_count; j++) {
+            const size_t position = worklist_position(nodes, node->operands[j]);
+            x[j] = position < nodes.count ? images[position] : node->operands[j];
+            changed |= x[j] != node->operands[j];
+        }
+        if (node->op == OP_EXPM1)
+            images[k] = graph_binary(graph, OP_SUB, graph_unary(graph, OP_EXP, x[0]), one);
+        else if (node->op == OP_DIV)
+            images[k] = graph_binary(graph, OP_MUL, x[0], graph_binary(graph, OP_DIV, one, x[1]));
+        else
+            images[k] = changed ? graph_rebuild(graph, node, x) : nodes.items[k];
+    }
+    for (size_t k = 0; k < count; k++) {
+        const size_t position = worklist_position(nodes, roots[k]);
+        roots[k] = position < nodes.count && images[position] != NO_NODE ? images[position] : roots[k];
+    }
+    free(images);
+    free(nodes.items);
+}
+
+static Hull *best_hull(NodeId *objective, Model *model, const LogSum *sum, const Context *context) {
+    NodeId *const arguments = NEW(NodeId, sum->terms.count);
+    for (size_t k = 0; k < sum->terms.count; k++)
+        arguments[k] = sum->terms.items[k].argument;
+    respell(arguments, sum->terms.count, model->graph);
+    Hull *hull = NULL;
+    Coordinates coordinates;
+    if (coordinates_find(&coordinates, model->graph, arguments, sum->terms.count)) {
+        if (coordinates.count > 0)
+            hull = polynomial_hull_new(objective, model, sum, arguments, &coordinates, context);
+        if (coordinates.count > 0 && !hull)
+            hull = secant_hull_new(model, sum, arguments, &coordinates, context);
+        free(coordinates.of_node);
+    }
+    free(arguments);
+    return hull;
+}
+
+ROUNDED static Likelihood *analyse(Model *model, NodeId objective, const Context *context) {
+    LogSum sum;
+    if (!log_sum_find(&sum, model->graph, objective, context))
+        return NULL;
+    Likelihood found = {.dimension = model->parameters.count, .objective = objective};
+    found.hull = best_hull(&found.objective, model, &sum, context);
+    const NodeId rest = sum.rest;
+    log_sum_clear(&sum);
+    if (!found.hull)
+        return NULL;
+    for (size_t row = 0; row < found.hull->rows; row++)
+        found.total = interval_add(found.total, found.hull->weights[row]);
+    found.constant_rest = INTERVAL_ENTIRE;
+    if (graph_node(model->graph, rest)->varies) {
+        Error ignored;
+        found.rest = jet_new(model->graph, rest, found.dimension, 1, &ignored);
+    } else {
+        Interval *const value = log_sum_data(model->graph, &rest, 1, 1, context);
+        found.constant_rest = *value;
+        free(value);
+    }
+    return COPY(&found, 1);
+}
+
+Likelihood *likelihood_new(Model *model, NodeId objective, const Context *context) {
+    const RoundingMode saved = rounding_enter();
+    Likelihood *const likelihood = analyse(model, objective, context);
+    rounding_leave(saved);
+    return likelihood;
+}
+
+void likelihood_free(Likelihood *likelihood) {
+    if (!likelihood)
+        return;
+    likelihood->hull->class->free(likelihood->hull);
+    jet_free(likelihood->rest);
+    free(likelihood);
+}
+
+NodeId likelihood_objective(const Likelihood *likelihood) {
+    return likelihood->objective;
+}
+
+size_t likelihood_memo_size(const Likelihood *likelihood) {
+    return mixture_memo_size(likelihood->hull);
+}
+
+bool likelihood_is_sharp(const Likelihood *likelihood) {
+    return !likelihood->rest && likelihood->hull->dimension == likelihood->dimension;
+}
+
+size_t likelihood_cost(const Likelihood *likelihood) {
+    enum { OVERHEAD = 8000 };
+    return 2 * likelihood->hull->cost + OVERHEAD;
+}
+
+LikelihoodWorker *likelihood_worker_new(const Likelihood *likelihood, const Context *context) {
+    const Hull *const hull = likelihood->hull;
+    LikelihoodWorker *const worker = NEW(LikelihoodWorker, 1);
+    *worker = (LikelihoodWorker){
+        .likelihood = likelihood,
+        .kernel = context->kernel,
+        .hull = hull->class->worker_new(hull, context),
+        .table = memory_aligned(((size_t)2 << hull->dimension) + DENSE_STEP, sizeof(double)),
+        .registers = memory_aligned(2 * hull->length, sizeof(Interval)),
+        .rows = memory_aligned((hull->dimension + DENSE_GROUP) * hull->length, sizeof(double))};
+    mixture_init(&worker->mixture, worker->hull);
+    for (size_t row = 0; row < hull->rows; row++) {
+        worker->registers[row] = -hull->weights[row].lo;
+        worker->registers[hull->length + row] = hull->weights[row].hi;
+    }
+    if (likelihood->rest) {
+        worker->rest = machine_new(likelihood->rest->tape, context);
+        worker->rest_results = NEW(Interval, likelihood->rest->size + likelihood->dimension);
+        worker->corner = worker->rest_results + likelihood->rest->size;
+    }
+    return worker;
+}
+
+void likelihood_worker_free(LikelihoodWorker *worker) {
+    if (!worker)
+        return;
+    mixture_clear(&worker->mixture);
+    worker->likelihood->hull->class->worker_free(worker->hull);
+    machine_free(worker->rest);
+    free(worker->rest_results);
+    free(worker->table);
+    free(worker->registers);
+    free(worker->rows);
+    free(worker);
+}

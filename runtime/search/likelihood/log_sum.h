@@ -1,0 +1,32 @@
+/* Finds the shape   objective = rest - sum of weight * log(argument)   with weights that are data and not
+ * negative. */
+#ifndef RIG_SEARCH_LIKELIHOOD_LOG_SUM_H
+#define RIG_SEARCH_LIKELIHOOD_LOG_SUM_H
+
+#include "runtime/context.h"
+#include "runtime/dag/worklist.h"
+
+typedef struct {
+    NodeId argument, weight;
+    AxisId axis;
+    size_t rows; /* 1 along no axis */
+} LogTerm;
+
+typedef struct {
+    ARRAY(LogTerm) terms;
+    ARRAY(Interval) weights; /* of every row of every term; a row of weight 0 need not be defined */
+    NodeId rest;
+} LogSum;
+
+bool log_sum_find(LogSum *sum, Graph *graph, NodeId objective, const Context *context);
+void log_sum_clear(LogSum *sum);
+
+/* For a sum of one term: the objective on only the given rows, with other weights, which are exact. */
+NodeId log_sum_on_rows(const LogSum *sum, Graph *graph, const size_t *rows, const double *weights,
+                       size_t count);
+
+/* Encloses nodes that depend on no parameter: `rows` values for each, repeated if it is along no axis. */
+Interval *log_sum_data(const Graph *graph, const NodeId *nodes, size_t count, size_t rows,
+                       const Context *context);
+
+#endif

@@ -26,6 +26,14 @@ typedef struct {
     KernelRun *approximate;
     /* The sum of `count` doubles in the current rounding mode, in any order; `values` need not be aligned. */
     double (*sum)(const double *values, size_t count);
+
+    /* For n by n matrices whose rows are registers. The result is a b + c, where c may be NULL or the result.
+     * The first two take intervals and need upward rounding; only `scale` lets b be the result too. */
+    void (*multiply)(double *result, const double *a, const double *b, const double *c, size_t n,
+                     size_t lanes);
+    void (*scale)(double *result, Interval a, const double *b, const double *c, size_t n, size_t lanes);
+    void (*multiply_plain)(double *result, const double *a, const double *b, const double *c, size_t n,
+                           size_t lanes);
 } Kernel;
 
 /* The fastest that this processor runs. */

@@ -6,6 +6,6 @@
 
 #include "runtime/arith/kernel_body.h"
 
-const Kernel kernel_avx2 = {"avx2", LANES_WIDTH, enclose, approximate, sum};
+const Kernel kernel_avx2 = KERNEL_NAMED("avx2");
 
 #endif

@@ -6,6 +6,6 @@
 
 #include "runtime/arith/kernel_body.h"
 
-const Kernel kernel_avx512 = {"avx512", LANES_WIDTH, enclose, approximate, sum};
+const Kernel kernel_avx512 = KERNEL_NAMED("avx512");
 
 #endif

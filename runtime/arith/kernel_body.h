@@ -1,4 +1,4 @@
-/* The one source of every kernel: the functions enclose, approximate and sum, over whichever instruction-set
+/* The one source of every kernel: the functions of KERNEL_NAMED, over whichever instruction-set
  * layer was included first. Inactive lanes are computed along with the rest, but never leave the vector unit.
  */
 #ifndef RIG_ARITH_KERNEL_BODY_H
@@ -44,7 +44,8 @@ LANES_OUTLINED void enclose_function(double *registers, size_t lanes, size_t act
     for (size_t i = 0; i < active; i += LANES_WIDTH) {
         const Range a = range_load(at.a + i, lanes), b = range_load(at.b + i, lanes);
         Range result = a;
-        unsigned hard = (function ? function(&result, &a, &b) : ALL_LANES) & first_lanes(active - i);
+        const unsigned live = first_lanes(active - i);
+        unsigned hard = function ? function(&result, &a, &b, live) & live : live;
         range_store(at.out + i, lanes, result);
         for (; hard; hard &= hard - 1) {
             const int lane = __builtin_ctz(hard);
@@ -78,15 +79,64 @@ LANES_OUTLINED void enclose(double *registers, size_t lanes, size_t active, cons
     }
 }
 
-LANES Vec vec_undefined(Mask where, Vec x) {
-    return vec_select(where, vec_of(NAN), x);
+LANES Vec approximate_sine(Vec x, double shift) {
+    const Estimate value = angle_sine(estimate_angle(x), shift);
+    return vec_undefined(vec_less(vec_of(LARGEST_FAST_ANGLE), vec_abs(x)), value.head + value.tail);
 }
 
+LANES Vec approximate_power(Vec x, Vec exponent, double n) {
+    if (!(fabs(n) >= 1 && fabs(n) <= 8))
+        return vec_of(NAN);
+    const Vec power = plain_power(ABOVE, x, (int64_t)n);
+    return vec_undefined(mask_or(vec_is_zero(x), mask_not(vec_equal(exponent, vec_of(n)))), power);
+}
+
+/* In any rounding mode a bound from above is within a few ulps of the value. NaN where this declines. */
+LANES Vec approximate_lanes(Op op, Vec a, Vec b, double first_b) {
+    switch (op) {
+    case OP_EXP:
+        return bound_exp(ABOVE, a);
+    case OP_EXPM1:
+        return bound_expm1(ABOVE, a);
+    case OP_LOG:
+        return vec_undefined(mask_not(vec_is_positive(a)), bound_log(ABOVE, a));
+    case OP_LOG1P:
+        return vec_undefined(vec_at_most(a, vec_of(-1)), bound_log1p(ABOVE, a));
+    case OP_SIN:
+    case OP_COS:
+        return approximate_sine(a, op == OP_COS);
+    case OP_ATAN:
+        return bound_atan(ABOVE, a);
+    case OP_TANH:
+        return bound_tanh(ABOVE, a);
+    case OP_LOGISTIC:
+        return bound_logistic(ABOVE, a);
+    case OP_POWN:
+        return approximate_power(a, b, first_b);
+    case OP_LOGADDEXP:
+        return bound_logaddexp(ABOVE, a, b);
+    default:
+        return vec_of(NAN);
+    }
+}
+
+/* With a single lane, the C library is faster. */
 LANES_OUTLINED void approximate_function(double *registers, size_t lanes, size_t active,
                                          const Instruction *instruction) {
     const Operands at = operands_of(registers, lanes, instruction);
-    for (size_t i = 0; i < active; i++)
-        at.out[i] = op_approximate(instruction->op, at.a[i], at.b[i], at.c[i]);
+    for (size_t i = 0; i < active; i += LANES_WIDTH) {
+        const Vec a = vec_load(at.a + i), b = vec_load(at.b + i);
+        const Vec value = LANES_WIDTH > 1 ? approximate_lanes(instruction->op, a, b, at.b[i]) : vec_of(NAN);
+        double values[LANES_WIDTH];
+        vec_store(values, value);
+        unsigned hard =
+            mask_lanes(mask_or(vec_is_nan(value), vec_either_nan(a, b))) & first_lanes(active - i);
+        for (; hard; hard &= hard - 1) {
+            const size_t lane = (size_t)__builtin_ctz(hard);
+            values[lane] = op_approximate(instruction->op, at.a[i + lane], at.b[i + lane], 0);
+        }
+        vec_store(at.out + i, vec_load(values));
+    }
 }
 
 #define APPROXIMATE_CASE(op, value)                                                                          \
@@ -142,5 +192,47 @@ LANES_OUTLINED double sum(const double *values, size_t count) {
         rest += values[i];
     return vec_total(even + odd) + rest;
 }
+
+/* Zeros in a are passed over: matrices of rates are often sparse or block triangular. */
+LANES_OUTLINED void multiply(double *result, const double *a, const double *b, const double *c, size_t n,
+                             size_t lanes) {
+    for (size_t row = 0; row < 2 * lanes * n; row += 2 * lanes)
+        for (size_t j = 0; j < n; j += LANES_WIDTH) {
+            Range total = c ? range_load(c + row + j, lanes) : range_of(0, 0);
+            for (size_t k = 0; k < n; k++) {
+                const double neg_lo = a[row + k], hi = a[row + lanes + k];
+                const Range factor = {vec_of(neg_lo), vec_of(hi)};
+                if (hi != 0 || neg_lo != 0)
+                    total = range_fma(factor, range_load(b + 2 * lanes * k + j, lanes), total);
+            }
+            range_store(result + row + j, lanes, total);
+        }
+}
+
+LANES_OUTLINED void scale(double *result, Interval a, const double *b, const double *c, size_t n,
+                          size_t lanes) {
+    for (size_t row = 0; row < 2 * lanes * n; row += 2 * lanes)
+        for (size_t at = row; at < row + n; at += LANES_WIDTH)
+            range_store(result + at, lanes,
+                        range_fma(range_of(a.lo, a.hi), range_load(b + at, lanes),
+                                  c ? range_load(c + at, lanes) : range_of(0, 0)));
+}
+
+LANES_OUTLINED void multiply_plain(double *result, const double *a, const double *b, const double *c,
+                                   size_t n, size_t lanes) {
+    for (size_t row = 0; row < lanes * n; row += lanes)
+        for (size_t j = 0; j < n; j += LANES_WIDTH) {
+            Vec even = c ? vec_load(c + row + j) : vec_of(0), odd = vec_of(0);
+            for (size_t k = 0; k < n; k += 2) {
+                even = vec_fma(vec_of(a[row + k]), vec_load(b + lanes * k + j), even);
+                if (k + 1 < n)
+                    odd = vec_fma(vec_of(a[row + k + 1]), vec_load(b + lanes * (k + 1) + j), odd);
+            }
+            vec_store(result + row + j, even + odd);
+        }
+}
+
+#define KERNEL_NAMED(name)                                                                                   \
+    { name, LANES_WIDTH, enclose, approximate, sum, multiply, scale, multiply_plain }
 
 #endif

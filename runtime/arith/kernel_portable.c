@@ -3,7 +3,7 @@
 
 #include "runtime/arith/kernel_body.h"
 
-const Kernel kernel_portable = {"portable", LANES_WIDTH, enclose, approximate, sum};
+const Kernel kernel_portable = KERNEL_NAMED("portable");
 
 LANES Range to_range(Interval x) {
     return range_between(x.lo, x.hi);
@@ -28,7 +28,7 @@ Interval interval_sqrt(Interval x) {
 LANES Interval apply_function(Op op, Interval first, Interval second) {
     const Range a = to_range(first), b = to_range(second);
     Range result;
-    if (range_functions[op] && !range_functions[op](&result, &a, &b))
+    if (range_functions[op] && !(range_functions[op](&result, &a, &b, 1) & 1))
         return to_interval(result);
     return interval_apply_precisely(op, first, second);
 }

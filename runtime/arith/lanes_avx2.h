@@ -33,7 +33,7 @@ LANES double vec_total(Vec x) {
     return (x[0] + x[2]) + (x[1] + x[3]);
 }
 LANES Vec vec_neg(Vec x) {
-    return _mm256_xor_pd(x, vec_of(-0.0));
+    return -x;
 }
 LANES Vec vec_abs(Vec x) {
     return _mm256_andnot_pd(vec_of(-0.0), x);

@@ -33,7 +33,7 @@ LANES double vec_total(Vec x) {
     return ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]));
 }
 LANES Vec vec_neg(Vec x) {
-    return _mm512_xor_pd(x, vec_of(-0.0));
+    return -x;
 }
 LANES Vec vec_abs(Vec x) {
     return _mm512_andnot_pd(vec_of(-0.0), x);

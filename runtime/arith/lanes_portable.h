@@ -57,17 +57,10 @@ LANES Vec vec_floor(Vec x) {
 }
 
 /* Rounded once if LANES_FUSED, otherwise twice. Every error bound allows for both. */
-#ifdef __FP_FAST_FMA
-#define LANES_FUSED 1
-LANES Vec vec_fma(Vec a, Vec b, Vec c) {
-    return fma(a, b, c);
-}
-#else
 #define LANES_FUSED 0
 LANES Vec vec_fma(Vec a, Vec b, Vec c) {
     return a * b + c;
 }
-#endif
 
 /* An integer within 1/2 + 2^-20 of x, for |x| < 2^31. This layer alone needs upward rounding for it. */
 LANES Vec vec_round(Vec x) {

@@ -49,7 +49,7 @@ static void swap(Precise **a, Precise **b) {
     *b = first;
 }
 
-void matrix_exp_precise(Precise *result, const Precise *matrix, size_t n, const Precise *t) {
+static void scale_and_square(Precise *result, const Precise *matrix, size_t n, const Precise *t) {
     const size_t size = n * n;
     bool is_empty = precise_is_empty(t);
     for (size_t i = 0; i < size; i++)
@@ -72,6 +72,8 @@ void matrix_exp_precise(Precise *result, const Precise *matrix, size_t n, const 
         mpfi_div_2si(&scaled[i], &scaled[i], squarings);
         mpfi_interv_si(&power[i], -2, 2);
     }
+    /* What the series leaves out is the last term times a matrix with entries in [-2, 2], where Horner's rule
+     * starts. */
     for (unsigned long degree = (unsigned long)(precision / smallness + 2); degree > 0; degree--) {
         multiply(next, scaled, power, n, term);
         for (size_t i = 0; i < size; i++) {
@@ -86,4 +88,23 @@ void matrix_exp_precise(Precise *result, const Precise *matrix, size_t n, const 
     for (size_t i = 0; i < size; i++)
         precise_set(&result[i], &power[i]);
     precise_array_free(block, 3 * size + 1);
+}
+
+/* Squaring blows up wide arguments, for which the enclosure in doubles is the sharper one. */
+void matrix_exp_precise(Precise *result, const Precise *matrix, size_t n, const Precise *t) {
+    Interval *const rough = NEW(Interval, n * n);
+    for (size_t i = 0; i < n * n; i++)
+        rough[i] = precise_to_interval(&matrix[i]);
+    const RoundingMode saved = rounding_enter();
+    matrix_exp_enclose(rough, rough, n, precise_to_interval(t));
+    rounding_leave(saved);
+    scale_and_square(result, matrix, n, t);
+    Precise bound;
+    precise_init(&bound, DOUBLE_PRECISION);
+    for (size_t i = 0; i < n * n; i++) {
+        precise_set_interval(&bound, rough[i]);
+        precise_intersect(&result[i], &result[i], &bound);
+    }
+    precise_clear(&bound);
+    free(rough);
 }

@@ -2,7 +2,7 @@
 
 AM_CPPFLAGS = -I$(srcdir) -D_GNU_SOURCE $(CAIRO_CFLAGS)
 # Bounds depend on the rounding mode, and on each operation being rounded as written.
-AM_CFLAGS = -std=gnu11 -frounding-math -ffp-contract=off -fno-math-errno -Wall -Wextra -Wconversion
+AM_CFLAGS = -std=gnu11 -frounding-math -ffp-contract=off $(KEEP_SIGNS) -fno-math-errno -Wall -Wextra -Wconversion
 
 ARFLAGS = cr
 

@@ -21,7 +21,14 @@ for flag in $CC $CPPFLAGS $CFLAGS $LDFLAGS; do
     [AC_MSG_ERROR([$flag lets the compiler change results, so bounds would be wrong; remove it])])
 done
 
-AM_CONDITIONAL([X86_64], [test "$host_cpu" = x86_64])
+# Even under -frounding-math, GCC turns fabs(-a * b) into fabs(a * b), which rounds the other way.
+AC_MSG_CHECKING([whether $CC has a pass that strips signs])
+user_cflags=$CFLAGS
+CFLAGS="$CFLAGS -fno-ssa-backprop"
+AC_COMPILE_IFELSE([AC_LANG_PROGRAM()], [KEEP_SIGNS=-fno-ssa-backprop], [KEEP_SIGNS=])
+CFLAGS=$user_cflags
+AC_MSG_RESULT([${KEEP_SIGNS:-no}])
+AC_SUBST([KEEP_SIGNS])
 
 AC_DEFUN([RIG_NEED], [AC_SEARCH_LIBS([$1], [$2], [], [AC_MSG_ERROR([lib$2 is missing (Debian: $3)])])])
 RIG_NEED([fma], [m], [libc6-dev])

@@ -30,6 +30,8 @@ CFLAGS=$user_cflags
 AC_MSG_RESULT([${KEEP_SIGNS:-no}])
 AC_SUBST([KEEP_SIGNS])
 
+AM_CONDITIONAL([X86_64], [test "$host_cpu" = x86_64])
+
 AC_DEFUN([RIG_NEED], [AC_SEARCH_LIBS([$1], [$2], [], [AC_MSG_ERROR([lib$2 is missing (Debian: $3)])])])
 RIG_NEED([fma], [m], [libc6-dev])
 RIG_NEED([pthread_create], [pthread], [libc6-dev])

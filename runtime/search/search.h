@@ -17,7 +17,8 @@ typedef enum {
     SEARCH_LIMIT_INTERRUPT,
     SEARCH_LIMIT_PRECISION, /* the boxes cannot be split further, or rounding errors exceed the tolerance */
     SEARCH_LIMIT_DATA, /* the width of interval data, and no longer that of the boxes, sets the answer's */
-    SEARCH_LIMIT_UNBOUNDED, /* the objective passes every double that was tried, as at a pole */
+    SEARCH_LIMIT_UNBOUNDED, /* no finite bound was found, as at a pole */
+    SEARCH_LIMIT_STALLED, /* no limit was given, and much work has gained little, as along a wide ridge */
 } SearchLimit;
 
 typedef enum { SEARCH_AUTO, SEARCH_TEXTBOOK } SearchMethod;
@@ -34,6 +35,8 @@ typedef struct {
     double tol;    /* the value's width, relative to max(1, |value|) */
     double xtol;   /* the width of every box; infinite if any will do */
     double within; /* keep every local optimum this close to the best; 0 for none, infinite for all */
+    double cutoff; /* unless NaN, points with a worse value count as outside the domain */
+    bool value_only; /* stop at `tol`, without telling optima apart, proving them unique or shrinking them */
     SearchLimits limits;
 } SearchOptions;
 
@@ -60,6 +63,7 @@ typedef struct {
 typedef struct {
     SearchStatus status;
     SearchLimit limit;
+    bool best_of_each; /* `within` gave each close model's own optimum; ruling out lesser ones cost too much */
     Number *value;              /* empty if infeasible */
     ARRAY(SearchPoint) points;  /* best first */
     ARRAY(SearchBox) remaining; /* the boxes that the clusters are made of */
@@ -77,6 +81,7 @@ bool search_optimize(SearchResult *result, const Model *const *models, size_t mo
                      const SearchOptions *options, const Context *context, Error *error);
 /* Frees what a result holds, all of which may be NULL or empty. */
 void search_result_clear(SearchResult *result);
+void search_point_clear(SearchPoint *point);
 
 /* As a script sees it: "unique", "enclosed", "stopped" or "infeasible". */
 const char *search_status_name(SearchStatus status);

@@ -1,0 +1,113 @@
+/* The boxes that are left, by model and by cluster. */
+#include "runtime/search/state.h"
+
+#include <string.h>
+
+#include "runtime/search/cluster.h"
+
+/* More boxes than this are first joined into about as many hulls, so that a search that stops ends promptly. */
+enum { MOST_BOXES = 1 << 15 };
+
+size_t *search_gather(Search *search) {
+    SearchState *const state = &search->state;
+    queue_drain(&state->parked, &state->open);
+    size_t *const starts = NEW(size_t, search->model_count + 2);
+    Box **const sorted = NEW(Box *, state->parked.count + 1);
+    for (size_t k = 0; k < state->parked.count; k++)
+        starts[state->parked.items[k]->model + 2]++;
+    for (size_t model = 2; model < search->model_count + 2; model++)
+        starts[model] += starts[model - 1];
+    for (size_t k = 0; k < state->parked.count; k++)
+        sorted[starts[state->parked.items[k]->model + 1]++] = state->parked.items[k];
+    free(state->parked.items);
+    state->parked.items = sorted;
+    state->parked.capacity = state->parked.count;
+    return starts;
+}
+
+typedef struct {
+    size_t dimension, largest;
+    ARRAY(Interval) ends, values;
+    ARRAY(double) best;
+} Bundles;
+
+static void add_bundle(Bundles *bundles, Box *const *boxes, size_t count) {
+    const size_t n = bundles->dimension;
+    ARRAY_RESERVE(bundles->ends, bundles->ends.count + n + 1);
+    Interval *const hull = bundles->ends.items + bundles->ends.count, value = boxes[0]->value;
+    double best = value.hi;
+    memcpy(hull, boxes[0]->ends, n * sizeof(Interval));
+    for (size_t k = 1; k < count; k++) {
+        for (size_t i = 0; i < n; i++)
+            hull[i] = interval_hull(hull[i], boxes[k]->ends[i]);
+        value = interval_hull(value, boxes[k]->value);
+        best = fmin(best, boxes[k]->value.hi);
+    }
+    bundles->ends.count += n;
+    ARRAY_PUSH(bundles->values, value);
+    ARRAY_PUSH(bundles->best, best);
+}
+
+/* Halves the boxes at the middle of their lower ends, taking the coordinates in turn. */
+static void bundle(Bundles *bundles, Box **boxes, size_t count, size_t depth) {
+    enum { MOST_DEPTH = 200 };
+    if (count <= bundles->largest || depth == MOST_DEPTH) {
+        add_bundle(bundles, boxes, count);
+        return;
+    }
+    const size_t i = depth % bundles->dimension;
+    Interval spread = interval_point(boxes[0]->ends[i].lo);
+    for (size_t k = 1; k < count; k++)
+        spread = (Interval){fmin(spread.lo, boxes[k]->ends[i].lo), fmax(spread.hi, boxes[k]->ends[i].lo)};
+    const double middle = spread.lo / 2 + spread.hi / 2;
+    size_t below = 0;
+    for (size_t k = 0; k < count; k++)
+        if (boxes[k]->ends[i].lo <= middle) {
+            Box *const box = boxes[k];
+            boxes[k] = boxes[below];
+            boxes[below++] = box;
+        }
+    if (below > 0)
+        bundle(bundles, boxes, below, depth + 1);
+    if (below < count)
+        bundle(bundles, boxes + below, count - below, depth + 1);
+}
+
+Clusters clusters_of(Box *const *boxes, size_t count, size_t dimension) {
+    Bundles bundles = {.dimension = dimension, .largest = 8 * count / MOST_BOXES};
+    if (count > MOST_BOXES) {
+        Box **const shuffled = memory_copy(boxes, count, sizeof *boxes);
+        bundle(&bundles, shuffled, count, 0);
+        free(shuffled);
+    } else {
+        for (size_t k = 0; k < count; k++)
+            add_bundle(&bundles, boxes + k, 1);
+    }
+    Clusters clusters = {.box_count = bundles.values.count,
+                         .boxes = bundles.ends.items,
+                         .hulls = COPY(bundles.ends.items, bundles.ends.count + 1),
+                         .labels = NEW(size_t, bundles.values.count)};
+    clusters.count = dimension == 0 ? 1 : cluster_merge(clusters.hulls, clusters.labels, clusters.box_count, dimension, NULL);
+    clusters.values = NEW(Interval, clusters.count);
+    clusters.best = NEW(double, clusters.count);
+    for (size_t k = 0; k < clusters.count; k++) {
+        clusters.values[k] = INTERVAL_EMPTY;
+        clusters.best[k] = INFINITY;
+    }
+    for (size_t k = 0; k < clusters.box_count; k++) {
+        const size_t label = clusters.labels[k];
+        clusters.values[label] = interval_hull(clusters.values[label], bundles.values.items[k]);
+        clusters.best[label] = fmin(clusters.best[label], bundles.best.items[k]);
+    }
+    free(bundles.values.items);
+    free(bundles.best.items);
+    return clusters;
+}
+
+void clusters_clear(Clusters *clusters) {
+    free(clusters->hulls);
+    free(clusters->values);
+    free(clusters->best);
+    free(clusters->boxes);
+    free(clusters->labels);
+}

@@ -1,0 +1,15 @@
+/* Local searches in plain doubles. They find good points; what is claimed about those is proved elsewhere. */
+#ifndef RIG_SEARCH_LOCAL_H
+#define RIG_SEARCH_LOCAL_H
+
+#include "runtime/search/evaluator.h"
+
+/* Moves the point downhill within the ranges by projected Newton steps, ignoring constraints. */
+void local_newton(double *point, Evaluator *evaluator);
+
+/* For a problem in terms: sequential quadratic programming. `weights` receives those of the Lagrangian. */
+void local_terms(double *point, double *weights, Evaluator *evaluator);
+/* Moves a point that lies on some constraints inside them, by about `margin` of their size. */
+void local_step_inside(double *point, Evaluator *evaluator, double margin);
+
+#endif

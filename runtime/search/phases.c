@@ -1,0 +1,151 @@
+/* The course of a search: its phases, its limits and when it gives up. */
+#include "runtime/search/state.h"
+
+/* Costs. A billion is roughly half a second. */
+static const uint64_t RIDGE_PATIENCE = 2000000000, ANY_PATIENCE = 40000000000;
+static const uint64_t TIDY_COST = 40000000, HOPEFUL_TIDY_COST = 2000000000;
+enum { FIRST_TIDY_BOXES = 16, LEAST_TIDY_BOXES = 256, TIDY_BOXES = 4096, HOPEFUL_TIDY_BOXES = 1 << 18 };
+static const double FIRST_REPORT_SECONDS = 0.1;
+
+static bool user_set_limits(const Search *search) {
+    return search->options.limits.seconds < INFINITY || search->options.limits.boxes < UINT64_MAX;
+}
+
+/* Looks at the gap between the bounds whenever the cost has grown fourfold. */
+static bool has_stalled(Search *search) {
+    SearchState *const state = &search->state;
+    const uint64_t cost = state->effort.cost - state->phase_began;
+    if (state->phase == PHASE_LOCAL)
+        return cost > search->local_allowance || (!user_set_limits(search) && cost > ANY_PATIENCE);
+    if (state->phase != PHASE_VALUE || user_set_limits(search) || cost < RIDGE_PATIENCE || cost < state->next_review)
+        return false;
+    const double gap = state->best - search_lower_bound(search), before = state->reviewed_gap;
+    const bool first = state->next_review == 0;
+    state->next_review = 4 * cost;
+    state->reviewed_gap = gap;
+    /* Around an isolated minimum the gap soon collapses. Along a ridge it falls by a fixed factor. */
+    const bool flat = !state->models[state->leader].isolated && search->options.method == SEARCH_AUTO;
+    const bool close = state->best < INFINITY && gap < 1e-3 * fmax(1, fabs(state->best));
+    const Goal goal = search_goal(search, state->leader);
+    if (flat && close && (gap > 100 * goal_tolerance(&goal, state->best) || cost > ANY_PATIENCE))
+        return true;
+    return !first && cost > ANY_PATIENCE && state->open.order == ORDER_BEST && !(gap < 0.99 * before);
+}
+
+/* Near the limit on memory the search goes depth first, which empties the queue as fast as it fills it. */
+static bool fits_in_memory(Search *search, QueueOrder usual) {
+    SearchState *const state = &search->state;
+    const size_t limit = search->options.limits.bytes;
+    const bool deep = state->open.order == ORDER_DEEPEST;
+    if (deep ? state->bytes < limit / 5 * 2 || state->bytes > limit : state->bytes > limit / 10 * 7) {
+        state->open.order = state->bytes < limit / 5 * 2 ? usual : ORDER_DEEPEST;
+        search_sift(search);
+    }
+    return state->bytes <= limit;
+}
+
+static SearchLimit limit_reached(Search *search, QueueOrder usual) {
+    if (context_interrupted(search->context))
+        return SEARCH_LIMIT_INTERRUPT;
+    if (search->state.effort.boxes == 0)
+        return SEARCH_LIMIT_NONE;
+    if (search_is_out_of_time(search))
+        return SEARCH_LIMIT_TIME;
+    if (search->state.effort.boxes + 2 > search->options.limits.boxes)
+        return SEARCH_LIMIT_BOXES;
+    if (!fits_in_memory(search, usual))
+        return SEARCH_LIMIT_MEMORY;
+    return has_stalled(search) ? SEARCH_LIMIT_STALLED : SEARCH_LIMIT_NONE;
+}
+
+static void report_progress(const Search *search) {
+    const SearchState *const state = &search->state;
+    if (!search->context->progress)
+        return;
+    const double seconds = context_now() - search->began;
+    if (seconds < FIRST_REPORT_SECONDS)
+        return;
+    const bool at_hand = state->phase != PHASE_VALUE || state->open.order == ORDER_BEST;
+    const Goal goal = search_goal(search, state->leader);
+    const Interval bounds = {!at_hand                      ? -INFINITY
+                             : state->phase == PHASE_VALUE ? search_lower_bound(search)
+                                                           : goal_threshold(&goal),
+                             state->best};
+    const Progress progress = {"searching", search->options.maximize ? interval_neg(bounds) : bounds, state->effort.boxes, seconds};
+    const RoundingMode saved = rounding_enter_nearest();
+    context_report(search->context, &progress);
+    rounding_leave(saved);
+}
+
+/* Works on the queue until it is empty or that many boxes have been examined in all. */
+static SearchLimit work(Search *search, QueueOrder usual, uint64_t until) {
+    SearchState *const state = &search->state;
+    const SearchLimits *const limits = &search->options.limits;
+    while (state->open.heap.count > 0 && state->effort.boxes < until) {
+        const SearchLimit limit = limit_reached(search, usual);
+        if (limit != SEARCH_LIMIT_NONE)
+            return limit;
+        const size_t count = state->open.heap.count + state->parked.count;
+        const uint64_t allowed = (until < limits->boxes ? until : limits->boxes) - state->effort.boxes;
+        const uint64_t room = count == 0 || state->bytes > limits->bytes ? 0 : (limits->bytes - state->bytes) / (state->bytes / count) / 16;
+        search_round(search, allowed < room ? allowed : room);
+        report_progress(search);
+    }
+    return SEARCH_LIMIT_NONE;
+}
+
+static void begin_phase(Search *search, Phase phase, QueueOrder order) {
+    SearchState *const state = &search->state;
+    state->phase = phase;
+    state->phase_began = state->effort.cost;
+    state->open.order = order;
+    if (phase == PHASE_LOCAL)
+        state->tuning = (Tuning){0}; /* the cut-off no longer does most of the work */
+    search_sift(search);
+}
+
+/* Boxes are left that might be as good as the best. More of them are worth splitting if the best point is known
+ * to be isolated, since they are then likely to go. */
+static bool tidying_is_over(const Search *search, const Effort *before) {
+    const SearchState *const state = &search->state;
+    const bool hopeful = state->models[state->leader].isolated || search->options.method == SEARCH_TEXTBOOK;
+    const uint64_t boxes = state->effort.boxes - before->boxes, cost = state->effort.cost - before->cost;
+    return state->open.heap.count == 0 ||
+           (boxes >= LEAST_TIDY_BOXES && boxes >= before->boxes / 4 &&
+            (boxes >= (hopeful ? HOPEFUL_TIDY_BOXES : TIDY_BOXES) || cost >= (hopeful ? HOPEFUL_TIDY_COST : TIDY_COST)));
+}
+
+static void tidy(Search *search) {
+    SearchState *const state = &search->state;
+    const Effort before = state->effort;
+    begin_phase(search, PHASE_TIDY, ORDER_WIDEST);
+    bool over = false;
+    for (uint64_t boxes = FIRST_TIDY_BOXES; state->open.heap.count + state->parked.count > 0; boxes *= 4) {
+        over = over || tidying_is_over(search, &before);
+        search_certify(search, over);
+        if (over)
+            return;
+        over = work(search, ORDER_WIDEST, before.boxes + boxes) != SEARCH_LIMIT_NONE;
+    }
+}
+
+void search_run(Search *search) {
+    SearchState *const state = &search->state;
+    const SearchOptions *const options = &search->options;
+    if (options->method == SEARCH_AUTO)
+        search_from_starts(search);
+    state->limit = work(search, ORDER_BEST, UINT64_MAX);
+    if (state->limit == SEARCH_LIMIT_NONE && options->within > 0 && !search->best_of_each) {
+        begin_phase(search, PHASE_LOCAL, ORDER_WIDEST);
+        state->limit = work(search, ORDER_WIDEST, UINT64_MAX);
+    }
+    if (state->limit == SEARCH_LIMIT_NONE && options->xtol < INFINITY) {
+        search_certify(search, false);
+        begin_phase(search, PHASE_WIDTH, ORDER_WIDEST);
+        state->limit = work(search, ORDER_WIDEST, UINT64_MAX);
+    }
+    state->cut_short = state->limit != SEARCH_LIMIT_NONE && state->phase != PHASE_VALUE;
+    if (state->limit == SEARCH_LIMIT_NONE && !options->value_only)
+        tidy(search);
+    begin_phase(search, PHASE_DONE, ORDER_BEST);
+}

@@ -1,0 +1,182 @@
+#include "runtime/search/problem.h"
+
+#include <float.h>
+
+static Interval face_at(const Number *end) {
+    return number_is_infinite(end) ? INTERVAL_EMPTY : number_to_interval(end);
+}
+
+static Range range_of(const Parameter *parameter) {
+    const mpq_srcptr lo = number_rational(parameter->lo), hi = number_rational(parameter->hi);
+    return (Range){.outer = parameter->outer,
+                   .inner = parameter->inner,
+                   .lower_face = face_at(parameter->lo),
+                   .upper_face = face_at(parameter->hi),
+                   .pinned = lo && hi && mpq_equal(lo, hi)};
+}
+
+double range_scale(const Range *range, double x) {
+    const double width = interval_width(range->outer), local = fmin(1 + fabs(x), DBL_MAX / 16);
+    return width > 0 && width <= 1e4 * local && width < DBL_MAX / 16 ? width : local;
+}
+
+static bool is_wide(double lo, double hi) {
+    return hi - lo > 1e-13 * fmax(1e-2, fmin(fabs(lo), fabs(hi)));
+}
+
+static bool holds_data(const Node *node) {
+    if (node->kind == NODE_CONSTANT) {
+        const Interval x = number_to_interval(node->number);
+        return !number_rational(node->number) && is_wide(x.lo, x.hi);
+    }
+    if (node->kind != NODE_COLUMN || column_is_exact(node->column))
+        return false;
+    const double *const negated_lower = column_negated_lower(node->column), *const upper = column_upper(node->column);
+    for (size_t row = 0, rows = column_count(node->column); row < rows; row++)
+        if (is_wide(-negated_lower[row], upper[row]))
+            return true;
+    return false;
+}
+
+/* The objective and then the constraints. The caller frees the array. */
+static NodeId *level_roots(const Problem *problem) {
+    const Model *const model = problem->model;
+    NodeId *const roots = NEW(NodeId, model->constraints.count + 1);
+    roots[0] = problem->objective;
+    for (size_t j = 0; j < model->constraints.count; j++)
+        roots[j + 1] = model->constraints.items[j];
+    return roots;
+}
+
+static bool find_data(const Problem *problem) {
+    const Graph *const graph = problem->model->graph;
+    size_t count;
+    NodeId *const roots = level_roots(problem);
+    NodeId *const nodes = graph_reachable(&count, graph, roots, problem->model->constraints.count + 1);
+    bool found = false;
+    for (size_t k = 0; k < count && !found; k++)
+        found = holds_data(graph_node(graph, nodes[k]));
+    for (size_t i = 0; i < problem->dimension; i++) {
+        const Range *const range = &problem->ranges[i];
+        found |= is_wide(range->lower_face.lo, range->lower_face.hi) ||
+                 is_wide(range->upper_face.lo, range->upper_face.hi);
+    }
+    free(nodes);
+    free(roots);
+    return found;
+}
+
+Problem *problem_new(Model *model, bool structure, const Context *context) {
+    Problem *const problem = NEW(Problem, 1);
+    problem->model = model;
+    problem->objective = model->outputs.items[0];
+    problem->dimension = model->parameters.count;
+    problem->constrained = model->constraints.count > 0;
+    problem->ranges = NEW(Range, problem->dimension + 1);
+    for (size_t i = 0; i < problem->dimension; i++)
+        problem->ranges[i] = range_of(&model->parameters.items[i]);
+    problem->has_data = find_data(problem);
+    problem->terms = terms_new(model, problem->objective, context);
+    if (structure && problem->dimension > 0 && !(problem->terms && problem->terms->group_count > 0))
+        problem->likelihood = likelihood_new(model, problem->objective, context);
+    if (problem->likelihood) {
+        problem->objective = likelihood_objective(problem->likelihood);
+        problem->sharp = likelihood_is_sharp(problem->likelihood);
+        problem->memo_size = likelihood_memo_size(problem->likelihood);
+        if (problem->terms)
+            problem->terms->nodes[0] = problem->objective;
+    }
+    pthread_mutex_init(&problem->lock, NULL);
+    return problem;
+}
+
+Problem *problem_derived(const Problem *base, NodeId objective, size_t extra) {
+    Problem *const problem = NEW(Problem, 1);
+    problem->model = base->model;
+    problem->objective = objective;
+    problem->dimension = base->dimension + extra;
+    pthread_mutex_init(&problem->lock, NULL);
+    return problem;
+}
+
+void problem_free(Problem *problem) {
+    if (!problem)
+        return;
+    for (size_t kind = 0; kind < TAPE_KINDS; kind++)
+        if (problem->jets[kind])
+            jet_free(problem->jets[kind]);
+    for (size_t kind = 0; kind < CONTRACT_KINDS; kind++)
+        if (problem->contractors[kind])
+            contractor_free(problem->contractors[kind]);
+    if (problem->likelihood)
+        likelihood_free(problem->likelihood);
+    terms_free(problem->terms);
+    pthread_mutex_destroy(&problem->lock);
+    free(problem->ranges);
+    free(problem);
+}
+
+typedef struct {
+    Problem *problem;
+    size_t kind;
+} Request;
+
+static void build_jet(void *argument) {
+    const Request *const request = argument;
+    Problem *const problem = request->problem;
+    const Model *const model = problem->model;
+    const size_t kind = request->kind;
+    if (problem->jets[kind])
+        return;
+    Error error;
+    Jet *jet;
+    if (kind <= TAPE_HESSIAN) {
+        jet = jet_new(model->graph, problem->objective, problem->dimension, kind, &error);
+    } else if (kind == TAPE_VIOLATION) {
+        const NodeId largest = graph_fold(model->graph, OP_MAX, model->constraints.items, model->constraints.count);
+        jet = jet_new(model->graph, largest, problem->dimension, 0, &error);
+    } else {
+        jet = terms_jet(problem->terms, model->graph, problem->dimension, kind - TAPE_TERM_VALUES);
+    }
+    if (!jet)
+        memory_exhausted();
+    problem->jets[kind] = jet;
+}
+
+static void build_contractor(void *argument) {
+    const Request *const request = argument;
+    Problem *const problem = request->problem;
+    Graph *const graph = problem->model->graph;
+    if (problem->contractors[request->kind])
+        return;
+    const bool level = request->kind == CONTRACT_LEVEL;
+    NodeId *const roots = level ? level_roots(problem) : NEW(NodeId, problem->dimension + 1);
+    if (!level)
+        derive_gradient(roots, graph, problem->objective, problem->dimension);
+    if (graph_failure(graph) == GRAPH_TOO_LARGE)
+        memory_exhausted();
+    problem->contractors[request->kind] = contractor_new(
+        graph, roots, level ? problem->model->constraints.count + 1 : problem->dimension, problem->dimension);
+    free(roots);
+}
+
+/* The guard keeps a thread that runs out of memory from leaving with the lock. */
+static void build_alone(Problem *problem, void (*build)(void *), size_t kind) {
+    pthread_mutex_lock(&problem->lock);
+    const bool built = memory_guard(build, &(Request){problem, kind});
+    pthread_mutex_unlock(&problem->lock);
+    if (!built)
+        memory_exhausted();
+}
+
+const Jet *problem_jet(Problem *problem, TapeKind kind) {
+    if (!problem->jets[kind])
+        build_alone(problem, build_jet, kind);
+    return problem->jets[kind];
+}
+
+const Contractor *problem_contractor(Problem *problem, ContractKind kind) {
+    if (!problem->contractors[kind])
+        build_alone(problem, build_contractor, kind);
+    return problem->contractors[kind];
+}

@@ -1,0 +1,84 @@
+/* One model as a search sees it: an objective to minimise over ranges, under constraints. Threads share it.
+ * Its tapes are built when first asked for, under a lock, since most models of a long list need few of them. */
+#ifndef RIG_SEARCH_PROBLEM_H
+#define RIG_SEARCH_PROBLEM_H
+
+#include <pthread.h>
+
+#include "runtime/search/contractor.h"
+#include "runtime/search/likelihood.h"
+#include "runtime/search/terms.h"
+
+/* A true end need not be a double, so a face is the thin interval that holds it; empty at an infinite end. */
+typedef struct {
+    Interval outer, inner;
+    Interval lower_face, upper_face;
+    bool pinned; /* the range is one number */
+} Range;
+
+typedef enum {
+    TAPE_VALUE, /* these three are the objective's jets, by order */
+    TAPE_GRADIENT,
+    TAPE_HESSIAN,
+    TAPE_VIOLATION, /* the largest constraint, at order 0 */
+    TAPE_TERM_VALUES,
+    TAPE_TERM_SLOPES,
+    TAPE_KINDS
+} TapeKind;
+
+typedef enum {
+    CONTRACT_LEVEL,    /* the roots are the objective and then the constraints */
+    CONTRACT_GRADIENT, /* the roots are the gradient's entries */
+    CONTRACT_KINDS
+} ContractKind;
+
+typedef struct {
+    Model *model; /* lowered; borrowed */
+    NodeId objective;
+    size_t dimension;
+    Range *ranges;
+    bool constrained;
+    bool has_data;          /* some constant is an interval that is wider than rounding would make it */
+    Likelihood *likelihood; /* may be NULL */
+    bool sharp;             /* its bound is all that most boxes need */
+    Terms *terms;           /* may be NULL */
+    size_t memo_size;
+
+    pthread_mutex_t lock;
+    _Atomic(Jet *) jets[TAPE_KINDS];
+    _Atomic(Contractor *) contractors[CONTRACT_KINDS];
+} Problem;
+
+/* Minimises the model's output. Without `structure` it does not look for a likelihood. */
+Problem *problem_new(Model *model, bool structure, const Context *context);
+/* Another objective in the same graph, with `extra` more coordinates. It has tapes for its jets and no more. */
+Problem *problem_derived(const Problem *base, NodeId objective, size_t extra);
+void problem_free(Problem *problem);
+const Jet *problem_jet(Problem *problem, TapeKind kind);
+const Contractor *problem_contractor(Problem *problem, ContractKind kind);
+
+static inline bool range_touches_lower(const Range *range, Interval x) {
+    return x.lo <= range->lower_face.hi;
+}
+
+static inline bool range_touches_upper(const Range *range, Interval x) {
+    return x.hi >= range->upper_face.lo;
+}
+
+static inline bool range_surrounds(const Range *range, Interval x) {
+    return !range_touches_lower(range, x) && !range_touches_upper(range, x);
+}
+
+/* The doubles among which a guess may move: those of the range, or one beside it if it holds none. */
+static inline Interval range_room(const Range *range) {
+    return interval_is_empty(range->inner) ? interval_point(range->outer.lo) : range->inner;
+}
+
+static inline double clamp_to(double x, Interval limits) {
+    return x > limits.hi ? limits.hi : x >= limits.lo ? x : limits.lo;
+}
+
+/* A length that is typical of the range near x; always positive and finite. */
+double range_scale(const Range *range, double x);
+
+#endif

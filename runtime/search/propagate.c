@@ -1,0 +1,78 @@
+/* Tests that shrink a box by propagation through the graph, or by the likelihood bound. */
+#include "runtime/search/worker.h"
+
+enum { MOST_PASSES = 3, PATIENCE = 6 /* generations in which the likelihood bound may gain little */ };
+static const double SMALL_GAP = 0.01; /* in units of log likelihood */
+
+static bool contract(Worker *worker, Trial *trial, ContractKind kind) {
+    const Contractor *const contractor = problem_contractor(worker->problem, kind);
+    if (!contractor_is_useful(contractor)) {
+        worker->task->effort.cost += contractor_cost(contractor);
+        return true;
+    }
+    if (!worker->contractors[kind])
+        worker->contractors[kind] = contractor_worker_new(contractor, worker->evaluator.context);
+    ContractorWorker *const tool = worker->contractors[kind];
+    const uint64_t before = contractor_passes(tool);
+    const bool alive = contractor_settle(tool, trial->box->ends, worker->targets, MOST_PASSES);
+    worker->task->effort.cost += (contractor_passes(tool) - before) * contractor_cost(contractor);
+    return alive || trial_discard(trial);
+}
+
+void test_level_set(Worker *worker) {
+    for (size_t j = 0; j < worker->problem->model->constraints.count; j++)
+        worker->targets[j + 1] = (Interval){-INFINITY, 0};
+    worker->targets[0] = (Interval){-INFINITY, worker_cutoff(worker)};
+    for (size_t k = 0; k < worker->chosen_count; k++)
+        contract(worker, worker->chosen[k], CONTRACT_LEVEL);
+}
+
+void test_stationarity(Worker *worker) {
+    for (size_t k = 0; k < worker->chosen_count; k++) {
+        Trial *const trial = worker->chosen[k];
+        for (size_t i = 0; i < worker->dimension; i++) {
+            const Range *const range = &worker->problem->ranges[i];
+            worker->targets[i] = (Interval){range_touches_upper(range, trial->box->ends[i]) ? -INFINITY : 0,
+                                            range_touches_lower(range, trial->box->ends[i]) ? INFINITY : 0};
+        }
+        contract(worker, trial, CONTRACT_GRADIENT);
+    }
+}
+
+static bool has_good_guess(Worker *worker, const Trial *trial) {
+    (void)worker;
+    return trial->guessed;
+}
+
+static void bound_by_likelihood(Worker *worker, Trial *trial) {
+    const Goal *const goal = &worker->task->goal;
+    Box *const box = trial->box;
+    const double cutoff = goal_cutoff(goal), inherited = box->value.lo;
+    const LikelihoodVerdict verdict =
+        likelihood_bound(worker->likelihood, box->ends, box_memo(box, worker->problem), trial->center, cutoff);
+    worker->task->effort.cost += verdict.cost;
+    if (verdict.discard) {
+        trial_discard(trial);
+        return;
+    }
+    if (!trial_bound(worker, trial, (Interval){verdict.lower, INFINITY}))
+        return;
+    const bool gained = box->value.lo - inherited > 1e-3 * fmin(cutoff - box->value.lo, verdict.gap);
+    box->stalls = gained ? 0 : box->stalls < UINT8_MAX ? box->stalls + 1 : UINT8_MAX;
+    trial->advice = verdict.split;
+    trial->advised_point = verdict.split_point;
+    trial->guessed = !(verdict.lower + verdict.gap > goal->own_best) && !(verdict.lower + verdict.gap > cutoff);
+    if (worker->problem->sharp)
+        trial->wants_slopes = verdict.gap < SMALL_GAP || box->stalls > PATIENCE + worker->dimension ||
+                              verdict.split >= worker->dimension ||
+                              (goal_wants_local_optima(goal) && goal->phase > PHASE_VALUE);
+}
+
+void test_likelihood(Worker *worker) {
+    if (!worker->likelihood)
+        worker->likelihood = likelihood_worker_new(worker->problem->likelihood, worker->evaluator.context);
+    for (size_t k = 0; k < worker->chosen_count; k++)
+        bound_by_likelihood(worker, worker->chosen[k]);
+    if (worker_choose(worker, has_good_guess) > 0)
+        worker_probe_centers(worker, TAPE_VALUE);
+}

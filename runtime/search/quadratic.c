@@ -1,0 +1,251 @@
+/* With H the Hessian scaled to the unit box, any L gives u' H u = |L' u|^2 + u' E u for E = H - L L', and
+ * Gershgorin's argument gives u' E u >= sum of spare[i] u[i]^2. Only E is worked out in intervals. */
+#include "runtime/search/quadratic.h"
+
+#include <string.h>
+
+#include "runtime/memory.h"
+
+struct Quadratic {
+    size_t dimension, count; /* count: the coordinates in play */
+    uint32_t *chosen;
+    double *radii;
+    Interval *scaled;
+    double *convex, *factor, *reduced; /* matrices; convex is the full one that was factored */
+    size_t *first, *reduced_first, *loose;
+    double *spare, *pull, *step, *solution;
+    int *sides;
+    Interval *image, *slopes;
+};
+
+Quadratic *quadratic_new(size_t dimension) {
+    const size_t n = dimension + 1;
+    Quadratic *const q = NEW(Quadratic, 1);
+    q->dimension = dimension;
+    q->chosen = NEW(uint32_t, n);
+    q->sides = NEW(int, n);
+    q->scaled = NEW(Interval, n * n + 2 * n);
+    q->image = q->scaled + n * n;
+    q->slopes = q->image + n;
+    q->convex = NEW(double, 3 * n * n + 5 * n);
+    q->factor = q->convex + n * n;
+    q->reduced = q->factor + n * n;
+    q->radii = q->reduced + n * n;
+    q->spare = q->radii + n;
+    q->pull = q->spare + n;
+    q->step = q->pull + n;
+    q->solution = q->step + n;
+    q->first = NEW(size_t, 3 * n);
+    q->reduced_first = q->first + n;
+    q->loose = q->reduced_first + n;
+    return q;
+}
+
+void quadratic_free(Quadratic *q) {
+    if (!q)
+        return;
+    free(q->chosen);
+    free(q->sides);
+    free(q->scaled);
+    free(q->convex);
+    free(q->first);
+    free(q);
+}
+
+static size_t later(size_t a, size_t b) {
+    return a > b ? a : b;
+}
+
+bool envelope_factor(double *matrix, size_t *first, size_t n) {
+    for (size_t i = 0; i < n; i++) {
+        double *const row = matrix + i * n;
+        for (first[i] = 0; first[i] < i && row[first[i]] == 0;)
+            first[i]++;
+        for (size_t j = first[i]; j <= i; j++) {
+            const double *const other = matrix + j * n;
+            double sum = row[j];
+            for (size_t k = later(first[i], first[j]); k < j; k++)
+                sum -= row[k] * other[k];
+            if (j == i && !(sum > 0 && sum < INFINITY))
+                return false;
+            row[j] = j == i ? sqrt(sum) : sum / other[j];
+        }
+    }
+    return true;
+}
+
+void envelope_solve(double *vector, const double *factor, const size_t *first, size_t n) {
+    for (size_t i = 0; i < n; i++) {
+        for (size_t k = first[i]; k < i; k++)
+            vector[i] -= factor[i * n + k] * vector[k];
+        vector[i] /= factor[i * n + i];
+    }
+    for (size_t i = n; i-- > 0;) {
+        vector[i] /= factor[i * n + i];
+        for (size_t k = first[i]; k < i; k++)
+            vector[k] -= factor[i * n + k] * vector[i];
+    }
+}
+
+/* Scales the Hessian, and takes from the diagonal of its midpoint what its radii could. */
+static bool load(Quadratic *q, const Interval *hessian) {
+    const size_t n = q->count;
+    for (size_t i = 0; i < n; i++)
+        q->spare[i] = 0;
+    for (size_t i = 0; i < n; i++)
+        for (size_t j = 0; j <= i; j++) {
+            const Interval entry = hessian[q->chosen[i] * q->dimension + q->chosen[j]];
+            const Interval scaled = interval_scale(q->radii[i], interval_scale(q->radii[j], entry));
+            if (!(scaled.lo > -1e300 && (scaled.hi < 1e300 || (i == j && scaled.lo < 1e300))))
+                return false;
+            q->scaled[i * n + j] = scaled;
+            q->convex[i * n + j] = q->convex[j * n + i] = i == j ? scaled.lo : (scaled.lo + scaled.hi) / 2;
+            const double radius = i == j ? 0 : interval_width(scaled) / 2;
+            q->spare[i] += radius;
+            q->spare[j] += radius;
+        }
+    for (size_t i = 0; i < n; i++)
+        q->convex[i * n + i] -= q->spare[i] + 1e-12 * (q->spare[i] + fabs(q->convex[i * n + i]));
+    return true;
+}
+
+static bool factor_with(Quadratic *q, double addition) {
+    const size_t n = q->count;
+    for (size_t i = 0; i < n; i++)
+        q->convex[i * n + i] += addition;
+    memcpy(q->factor, q->convex, n * n * sizeof(double));
+    return envelope_factor(q->factor, q->first, n);
+}
+
+static void find_spare(Quadratic *q) {
+    const size_t n = q->count;
+    for (size_t i = 0; i < n; i++)
+        q->spare[i] = 0; /* negated until the end, so that it rounds the safe way */
+    for (size_t i = 0; i < n; i++)
+        for (size_t j = 0; j <= i; j++) {
+            const double *const a = q->factor + i * n, *const b = q->factor + j * n;
+            double below = -q->scaled[i * n + j].lo, above = q->scaled[i * n + j].hi;
+            for (size_t k = later(q->first[i], q->first[j]); k <= j; k++) {
+                below += a[k] * b[k];
+                above += -a[k] * b[k];
+            }
+            const double loss = i == j || below > above ? below : above;
+            q->spare[i] += loss;
+            q->spare[j] += i == j ? 0 : loss;
+        }
+    for (size_t i = 0; i < n; i++)
+        q->spare[i] = -q->spare[i];
+}
+
+bool quadratic_is_convex(Quadratic *q, const Interval *hessian, Coordinates free, const double *radii) {
+    q->count = free.count;
+    for (size_t k = 0; k < free.count; k++) {
+        q->chosen[k] = (uint32_t)coordinates_at(free, k);
+        q->radii[k] = radii[q->chosen[k]];
+    }
+    if (!load(q, hessian) || !factor_with(q, 0))
+        return false;
+    find_spare(q);
+    for (size_t k = 0; k < free.count; k++)
+        if (!(q->spare[k] > 0))
+            return false;
+    return true;
+}
+
+/* Minimises over the coordinates whose side is 0, with the others at their sides. */
+static bool minimize_on_face(Quadratic *q) {
+    const size_t n = q->count;
+    size_t m = 0;
+    for (size_t i = 0; i < n; i++) {
+        q->step[i] = q->sides[i];
+        if (q->sides[i] == 0)
+            q->loose[m++] = i;
+    }
+    for (size_t a = 0; a < m; a++) {
+        const double *const row = q->convex + q->loose[a] * n;
+        q->solution[a] = -q->pull[q->loose[a]];
+        for (size_t j = 0; m < n && j < n; j++)
+            q->solution[a] -= row[j] * q->step[j];
+        for (size_t b = 0; m < n && b <= a; b++)
+            q->reduced[a * m + b] = row[q->loose[b]];
+    }
+    if (m < n && !envelope_factor(q->reduced, q->reduced_first, m))
+        return false;
+    envelope_solve(q->solution, m < n ? q->reduced : q->factor, m < n ? q->reduced_first : q->first, m);
+    for (size_t a = 0; a < m; a++)
+        q->step[q->loose[a]] = q->solution[a];
+    return true;
+}
+
+/* Guesses the convex quadratic's least point on the unit box, by the primal-dual active set method. */
+static void minimize_on_box(Quadratic *q) {
+    enum { MOST_FACES = 8 };
+    const size_t n = q->count;
+    memset(q->sides, 0, n * sizeof(int));
+    bool changed = true;
+    for (size_t face = 0; face < MOST_FACES && changed && minimize_on_face(q); face++) {
+        changed = false;
+        for (size_t i = 0; i < n; i++) {
+            int side = q->step[i] > 1 ? 1 : q->step[i] < -1 ? -1 : q->sides[i];
+            double slope = q->pull[i];
+            for (size_t j = 0; q->sides[i] != 0 && j < n; j++)
+                slope += q->convex[i * n + j] * q->step[j];
+            if (q->sides[i] * slope > 0)
+                side = 0;
+            changed |= side != q->sides[i];
+            q->sides[i] = side;
+        }
+    }
+    for (size_t i = 0; i < n; i++)
+        q->step[i] = q->step[i] > 1 ? 1 : q->step[i] >= -1 ? q->step[i] : -1;
+}
+
+/* For any v, |L' u|^2 / 2 >= (L v) . u - |v|^2 / 2, with equality where L' u = v. */
+static void take_tangent(AffineForm *minorant, Quadratic *q, const AffineForm *linear) {
+    const size_t n = q->count;
+    double *const v = q->solution, loss = 0;
+    memset(v, 0, n * sizeof(double));
+    for (size_t i = 0; i < n; i++)
+        for (size_t k = q->first[i]; k <= i; k++)
+            v[k] += q->factor[i * n + k] * q->step[i];
+    memcpy(q->slopes, linear->slopes, q->dimension * sizeof(Interval));
+    for (size_t i = 0; i < n; i++) {
+        double below = 0, above = 0;
+        for (size_t k = q->first[i]; k <= i; k++) {
+            below += -q->factor[i * n + k] * v[k];
+            above += q->factor[i * n + k] * v[k];
+        }
+        const Interval added = {-(below / q->radii[i]), above / q->radii[i]};
+        q->slopes[q->chosen[i]] = interval_add(q->slopes[q->chosen[i]], added);
+        loss += v[i] * v[i] + (q->spare[i] >= 0 ? 0 : -q->spare[i]);
+    }
+    *minorant = *linear;
+    minorant->slopes = q->slopes;
+    minorant->base = (Interval){-(loss / 2 - linear->base.lo), INFINITY};
+}
+
+bool quadratic_minorant(AffineForm *minorant, Quadratic *q, const AffineForm *linear, const Interval *hessian,
+                        const Interval *box, double margin) {
+    q->count = 0;
+    for (size_t i = 0; i < q->dimension; i++) {
+        const double radius = interval_mag(interval_offset(box[i], linear->center[i]));
+        if (radius == 0)
+            continue;
+        q->chosen[q->count] = (uint32_t)i;
+        q->pull[q->count] = radius * interval_mid(linear->slopes[i]);
+        q->radii[q->count++] = radius;
+    }
+    if (q->count == 0 || !load(q, hessian))
+        return false;
+    /* Adding a to the diagonal lowers the bound at the centre by a n / 2. */
+    const double most = 2 * margin / (double)q->count;
+    if (!factor_with(q, 0) && !(most > 0 && (factor_with(q, most / 8) || factor_with(q, most / 2))))
+        return false;
+    find_spare(q);
+    minimize_on_box(q);
+    take_tangent(minorant, q, linear);
+    for (size_t i = 0; i < q->dimension; i++)
+        if (interval_is_empty(q->slopes[i]))
+            return false;
+    return minorant->base.lo > -INFINITY;
+}

@@ -1,0 +1,28 @@
+/* Convex quadratics under an interval Hessian. Factors keep the matrix's envelope (the zeros that start each
+ * row), so a banded matrix costs little more than its entries. All of this needs upward rounding. */
+#ifndef RIG_SEARCH_QUADRATIC_H
+#define RIG_SEARCH_QUADRATIC_H
+
+#include "runtime/search/affine.h"
+#include "runtime/search/newton.h"
+
+/* In plain doubles, on the lower triangle of n by n matrices; first[i] receives the start of row i. */
+bool envelope_factor(double *matrix, size_t *first, size_t n);
+void envelope_solve(double *vector, const double *factor, const size_t *first, size_t n);
+
+typedef struct Quadratic Quadratic; /* a workspace, for one thread */
+
+Quadratic *quadratic_new(size_t dimension);
+void quadratic_free(Quadratic *quadratic);
+
+/* Proves every matrix in `hessian` positive definite on the free coordinates. Any positive `radii` will do; the
+ * best ones even out the matrix's diagonal. */
+bool quadratic_is_convex(Quadratic *quadratic, const Interval *hessian, Coordinates free, const double *radii);
+
+/* An affine function under f on a bounded box, given Taylor's `linear` part at a point of it and the Hessian
+ * over it. Only the lower end of its range is a bound, and it lasts until the next call. False if making the
+ * Hessian convex would cost more of the bound than `margin`. */
+bool quadratic_minorant(AffineForm *minorant, Quadratic *quadratic, const AffineForm *linear,
+                        const Interval *hessian, const Interval *box, double margin);
+
+#endif

@@ -1,0 +1,154 @@
+#include "runtime/search/state.h"
+
+#include "runtime/par/parallel.h"
+
+enum {
+    BOX_OVERHEAD = 16 + 2 * sizeof(QueueEntry), /* the allocator's, and a place in a growing array */
+    FIRST_LOCAL_SHARE = 4,
+};
+
+typedef struct {
+    Search *search;
+    Model *const *models;
+} Preparation;
+
+static void prepare_problem(size_t index, size_t thread, void *shared) {
+    (void)thread;
+    const Preparation *const preparation = shared;
+    Search *const search = preparation->search;
+    search->problems[index] =
+        problem_new(preparation->models[index], search->options.method == SEARCH_AUTO, search->context);
+}
+
+void search_init(Search *search, Model *const *models, size_t count, const SearchOptions *options,
+                 const Context *context) {
+    *search = (Search){.model_count = count,
+                       .problems = NEW(Problem *, count),
+                       .options = *options,
+                       .local_allowance = UINT64_MAX,
+                       .context = context,
+                       .began = context_now(),
+                       .workers = NEW(Worker *, context->threads * count),
+                       .roots_left = count};
+    search->deadline = search->began + options->limits.seconds;
+    parallel_for(count > FEW_MODELS ? context->threads : 1, count, prepare_problem, &(Preparation){search, models});
+    SearchState *const state = &search->state;
+    state->models = NEW(ModelState, count);
+    state->best = state->floor = state->reviewed_gap = INFINITY;
+    state->local_share = FIRST_LOCAL_SHARE;
+    for (size_t model = 0; model < count; model++) {
+        state->models[model] = (ModelState){.best = INFINITY, .floor = INFINITY, .polished = INFINITY};
+        Box *const root = box_root(search->problems[model], model);
+        search_count_box(search, root);
+        queue_push(&state->open, root);
+    }
+}
+
+void search_clear(Search *search) {
+    SearchState *const state = &search->state;
+    queue_drain(&state->parked, &state->open);
+    box_list_clear(&state->parked);
+    free(state->open.heap.items);
+    for (size_t k = 0; k < search->context->threads * search->model_count; k++)
+        worker_free(search->workers[k]);
+    for (size_t model = 0; model < search->model_count; model++) {
+        Zones *const zones = &state->models[model].zones;
+        for (size_t k = 0; k < zones->count; k++)
+            zone_clear(&zones->items[k]);
+        free(zones->items);
+        problem_free(search->problems[model]);
+    }
+    for (size_t k = 0; k < search->candidates.count; k++)
+        free(search->candidates.items[k].point);
+    free(search->candidates.items);
+    free(search->tasks.items);
+    free(search->workers);
+    free(search->problems);
+    free(state->models);
+}
+
+Goal search_goal(const Search *search, size_t model) {
+    const SearchState *const state = &search->state;
+    return (Goal){.phase = state->phase,
+                  .tol = search->options.tol,
+                  .xtol = search->options.xtol,
+                  .within = search->options.within,
+                  .best_of_each = search->best_of_each,
+                  .best = state->best,
+                  .own_best = state->models[model].best,
+                  .ceiling = isnan(search->options.cutoff) ? INFINITY : search->options.cutoff,
+                  .floor = search->best_of_each ? state->models[model].floor : state->floor};
+}
+
+Worker *search_worker(Search *search, size_t thread, size_t model) {
+    Worker **const worker = &search->workers[thread * search->model_count + model];
+    if (!*worker)
+        *worker = worker_new(search->problems[model], search->context);
+    return *worker;
+}
+
+Evaluator *search_evaluator(Search *search, size_t model) {
+    Evaluator *const evaluator = &search_worker(search, 0, model)->evaluator;
+    evaluator->effort = &search->state.effort;
+    return evaluator;
+}
+
+void search_offer(Search *search, size_t model, double upper_bound) {
+    SearchState *const state = &search->state;
+    state->models[model].best = fmin(state->models[model].best, upper_bound);
+    if (upper_bound < state->best) {
+        state->best = upper_bound;
+        state->leader = model;
+    }
+}
+
+void search_count_box(Search *search, const Box *box) {
+    search->state.models[box->model].box_count++;
+    search->state.bytes += box_bytes(search->problems[box->model]) + BOX_OVERHEAD;
+}
+
+void search_uncount_box(Search *search, const Box *box) {
+    search->state.models[box->model].box_count--;
+    search->state.bytes -= box_bytes(search->problems[box->model]) + BOX_OVERHEAD;
+}
+
+bool search_keeps_open(Search *search, Box *box) {
+    SearchState *const state = &search->state;
+    const Goal goal = search_goal(search, box->model);
+    const size_t n = search->problems[box->model]->dimension;
+    if (box->value.lo > goal_cutoff(&goal) || zones_holding(&state->models[box->model].zones, box->ends, n)) {
+        search->roots_left -= box->depth == 0;
+        search_uncount_box(search, box);
+        free(box);
+        return false;
+    }
+    if (!goal_parks(&goal, box, n))
+        return true;
+    ARRAY_PUSH(state->parked, box);
+    return false;
+}
+
+void search_sift(Search *search) {
+    SearchState *const state = &search->state;
+    BoxList all = state->parked;
+    state->parked = (BoxList){0};
+    queue_drain(&all, &state->open);
+    for (size_t k = 0; k < all.count; k++)
+        if (search_keeps_open(search, all.items[k]))
+            queue_push(&state->open, all.items[k]);
+    free(all.items);
+}
+
+double search_lower_bound(const Search *search) {
+    const SearchState *const state = &search->state;
+    const Goal goal = search_goal(search, state->leader);
+    const size_t count = state->open.heap.count;
+    double lower = goal_threshold(&goal);
+    for (size_t k = 0; k < count && (k == 0 || state->open.order != ORDER_BEST); k++)
+        lower = fmin(lower, state->open.heap.items[k].box->value.lo);
+    return lower;
+}
+
+bool search_is_out_of_time(const Search *search) {
+    return context_interrupted(search->context) || (search->deadline < INFINITY && context_now() > search->deadline);
+}

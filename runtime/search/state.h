@@ -1,0 +1,120 @@
+/* Branch and bound over some models, with one queue and one cut-off. It advances in rounds: tasks are cut from the
+ * queue, run on any threads, and merged in order. Nothing but a time limit or an interrupt depends on a clock or
+ * on the number of threads. Between rounds a SearchState is the whole of a search.
+ * Everything here minimises, and needs upward rounding. */
+#ifndef RIG_SEARCH_STATE_H
+#define RIG_SEARCH_STATE_H
+
+#include "runtime/search/worker.h"
+
+typedef struct {
+    double best, floor; /* as in Goal */
+    double polished;    /* the least value that a local search has reached */
+    bool isolated;      /* that point has a zone */
+    size_t box_count;
+    Zones zones;
+} ModelState;
+
+typedef struct {
+    Phase phase;
+    Queue open;
+    BoxList parked;
+    size_t bytes; /* of all boxes */
+    ModelState *models;
+    double best, floor;
+    size_t leader; /* the model that gave `best` */
+    Effort effort;
+    Tuning tuning;
+    uint64_t local_cost;  /* the part of the effort that went into local searches */
+    uint32_t local_share; /* they may take one part in this many, unless they have a better point to start from */
+    uint64_t phase_began; /* the cost by then */
+    uint64_t next_review; /* the cost at which to see whether the search has stalled */
+    double reviewed_gap;
+    bool sole_cluster_is_unique;
+    SearchLimit limit;
+    bool cut_short; /* it came after the value was found, but before `within` or `xtol` was met */
+} SearchState;
+
+/* A local minimum that waits for its zone. */
+typedef struct {
+    size_t model;
+    double value;
+    double *point, *weights;
+} Candidate;
+
+typedef struct {
+    size_t model_count;
+    Problem **problems;
+    SearchOptions options;
+    bool best_of_each;
+    uint64_t local_allowance; /* of cost, for PHASE_LOCAL */
+    const Context *context;
+    double began, deadline;
+
+    SearchState state;
+
+    /* Tools, which can be made again. */
+    Worker **workers; /* for each thread, one for each model or NULL */
+    ARRAY(Task) tasks;
+    ARRAY(Candidate) candidates;
+    size_t roots_left;
+} Search;
+
+/* The models are lowered, and outlive the search. */
+void search_init(Search *search, Model *const *models, size_t count, const SearchOptions *options,
+                 const Context *context);
+void search_clear(Search *search);
+/* Goes through the phases until they end or a limit is reached. */
+void search_run(Search *search);
+/* Fills in the result of a search that has run. */
+void search_finish(SearchResult *result, Search *search);
+/* The precision at which the options can be met. */
+Precision search_precision(const SearchOptions *options, const Context *context);
+bool search_meets_tol(const Number *value, double tol, Precision precision);
+/* From the points and the limit. */
+void search_set_status(SearchResult *result);
+
+enum { FEW_MODELS = 8 }; /* are prepared faster than a thread starts */
+
+/* ---- Between the parts of the driver ---- */
+
+Goal search_goal(const Search *search, size_t model);
+Worker *search_worker(Search *search, size_t thread, size_t model);
+/* For work on the caller's thread, between rounds. */
+Evaluator *search_evaluator(Search *search, size_t model);
+void search_offer(Search *search, size_t model, double upper_bound);
+void search_count_box(Search *search, const Box *box);
+void search_uncount_box(Search *search, const Box *box);
+/* Whether a counted box needs more work. If not, this frees it or parks it. */
+bool search_keeps_open(Search *search, Box *box);
+/* Places every box again, as after a change of phase, of order or of the zones. */
+void search_sift(Search *search);
+/* About the least lower bound in the queue, for watching progress. It takes time unless the order is ORDER_BEST. */
+double search_lower_bound(const Search *search);
+bool search_is_out_of_time(const Search *search);
+
+/* One round, of at most that many boxes. */
+void search_round(Search *search, uint64_t most_boxes);
+
+/* Local searches from the models' own starts, and from those that a round's tasks found. */
+void search_from_starts(Search *search);
+void search_from_tasks(Search *search);
+/* Tries to cover each cluster of boxes by a zone. */
+void search_certify(Search *search, bool last);
+
+/* The boxes of one model, joined into clusters. */
+typedef struct {
+    size_t count, box_count;
+    Interval *hulls;
+    Interval *values; /* the hull of the values of each cluster's boxes */
+    double *best;     /* and the least of their upper ends */
+    Interval *boxes;  /* when there are very many, each of these stands for several */
+    size_t *labels;
+} Clusters;
+
+/* Parks every box, in order of model, and returns where each model's begin. The caller frees the array. */
+size_t *search_gather(Search *search);
+Clusters clusters_of(Box *const *boxes, size_t count, size_t dimension);
+void clusters_clear(Clusters *clusters);
+
+#endif

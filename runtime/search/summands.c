@@ -1,0 +1,63 @@
+#include "runtime/search/summands.h"
+
+/* A shared node is met once for each path to it, which may be exponentially often. */
+enum { MOST_STEPS = 1 << 18 };
+
+Summand summand_of(Graph *graph, NodeId node) {
+    return (Summand){.node = node, .scale = graph_integer(graph, 1), .axis = NO_AXIS, .weight = NO_NODE};
+}
+
+NodeId summand_node(Graph *graph, Summand summand) {
+    const NodeId term = graph_binary(graph, OP_MUL, summand.scale, summand.node);
+    return summand.axis == NO_AXIS ? term : graph_row_sum(graph, summand.axis, term, summand.weight);
+}
+
+static Summand with(Summand summand, NodeId node, NodeId scale) {
+    summand.node = node;
+    summand.scale = scale;
+    return summand;
+}
+
+/* Pushes the parts of a summand; false if it has none. */
+static bool take_apart(Summands *pending, Graph *graph, Summand whole, NodeTest *open, void *state) {
+    const Node *const node = graph_node(graph, whole.node);
+    const NodeId scale = whole.scale;
+    if (node->kind == NODE_ROW_SUM && whole.axis == NO_AXIS) {
+        ARRAY_PUSH(*pending, (Summand){node->operands[0], scale, node->index, node->operands[1]});
+        return true;
+    }
+    if (node->kind != NODE_APPLY)
+        return false;
+    const NodeId a = node->operands[0], b = node->operand_count > 1 ? node->operands[1] : NO_NODE;
+    switch (node->op) {
+    case OP_ADD:
+    case OP_SUB:
+        ARRAY_PUSH(*pending, with(whole, b, node->op == OP_SUB ? graph_unary(graph, OP_NEG, scale) : scale));
+        ARRAY_PUSH(*pending, with(whole, a, scale));
+        return true;
+    case OP_MUL:
+    case OP_DIV:
+        if (!open(b, state))
+            ARRAY_PUSH(*pending, with(whole, a, graph_binary(graph, node->op, scale, b)));
+        else if (node->op == OP_MUL && !open(a, state))
+            ARRAY_PUSH(*pending, with(whole, b, graph_binary(graph, OP_MUL, scale, a)));
+        else
+            return false;
+        return true;
+    default:
+        return false;
+    }
+}
+
+void summands_collect(Summands *summands, Graph *graph, Summand whole, NodeTest *open, void *state) {
+    Summands pending = {0};
+    ARRAY_PUSH(pending, whole);
+    for (size_t steps = 0; pending.count > 0; steps++) {
+        const Summand next = pending.items[--pending.count];
+        if (next.node == NO_NODE || next.scale == NO_NODE)
+            memory_exhausted();
+        if (steps >= MOST_STEPS || !open(next.node, state) || !take_apart(&pending, graph, next, open, state))
+            ARRAY_PUSH(*summands, next);
+    }
+    free(pending.items);
+}

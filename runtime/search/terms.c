@@ -1,0 +1,281 @@
+#include "runtime/search/terms.h"
+
+#include "runtime/search/summands.h"
+
+enum {
+    MOST_TERMS = 8192,
+    MOST_SLOPES = 1 << 18,
+    MOST_PAIRS = 64, /* of pieces, when two maxima are added inside another */
+    MOST_DEPTH = 100,
+};
+
+typedef struct {
+    const Model *model;
+    Graph *graph;
+    const Context *context;
+    ARRAY(bool) kinked; /* for each node so far: whether it varies through abs, max or min */
+    NodeId signed_node; /* the latest whose sign was asked, and the answer */
+    int sign;
+    size_t steps;
+    NodeList smooth, pieces;
+    ARRAY(size_t) starts;
+} Reader;
+
+static bool is_kinked(NodeId id, void *state) {
+    Reader *const reader = state;
+    while (reader->kinked.count <= id) {
+        const Node *const node = graph_node(reader->graph, (NodeId)reader->kinked.count);
+        bool kinked = node->kind == NODE_ROW_MIN ||
+                      (node->kind == NODE_APPLY && (node->op == OP_ABS || node->op == OP_MAX || node->op == OP_MIN));
+        for (size_t k = 0; k < node->operand_count; k++)
+            kinked |= reader->kinked.items[node->operands[k]];
+        ARRAY_PUSH(reader->kinked, kinked && node->varies);
+    }
+    return reader->kinked.items[id];
+}
+
+static Interval enclose_on_ranges(const Reader *reader, NodeId id) {
+    const Node *const node = graph_node(reader->graph, id);
+    if (node->kind == NODE_CONSTANT)
+        return number_to_interval(node->number);
+    const size_t dimension = reader->model->parameters.count;
+    Interval *const box = NEW(Interval, dimension + 1), range;
+    for (size_t i = 0; i < dimension; i++)
+        box[i] = reader->model->parameters.items[i].outer;
+    Tape *const tape = tape_new(reader->graph, &id, 1, dimension);
+    Machine *const machine = machine_new(tape, reader->context);
+    machine_enclose(&range, machine, box, 1);
+    machine_free(machine);
+    tape_free(tape);
+    free(box);
+    return range;
+}
+
+/* 1 or -1 if the node never has the other sign, otherwise 0. */
+static int sign_of(Reader *reader, NodeId id) {
+    if (id != reader->signed_node) {
+        const Interval range = enclose_on_ranges(reader, id);
+        reader->signed_node = id;
+        reader->sign = range.lo >= 0 ? 1 : range.hi <= 0 ? -1 : 0;
+    }
+    return reader->sign;
+}
+
+static void find_pieces(NodeList *pieces, Reader *reader, NodeId id, NodeId scale, int sign, size_t depth);
+
+static bool find_pieces_of_sum(NodeList *pieces, Reader *reader, const Node *node, NodeId scale, int sign,
+                               size_t depth) {
+    const bool minus = node->op == OP_SUB;
+    NodeList left = {0}, right = {0};
+    find_pieces(&left, reader, node->operands[0], scale, sign, depth);
+    find_pieces(&right, reader, node->operands[1], minus ? graph_unary(reader->graph, OP_NEG, scale) : scale,
+                minus ? -sign : sign, depth);
+    const size_t pairs = left.count * right.count;
+    const bool few = pairs > 1 && (pairs <= MOST_PAIRS || left.count == 1 || right.count == 1);
+    for (size_t k = 0; few && k < pairs; k++)
+        ARRAY_PUSH(*pieces,
+                   graph_binary(reader->graph, OP_ADD, left.items[k / right.count], right.items[k % right.count]));
+    free(left.items);
+    free(right.items);
+    return few;
+}
+
+static bool find_pieces_of_operation(NodeList *pieces, Reader *reader, const Node *node, NodeId scale, int sign,
+                                     size_t depth) {
+    Graph *const graph = reader->graph;
+    const NodeId a = node->operands[0], b = node->operand_count > 1 ? node->operands[1] : NO_NODE;
+    if (node->op == (sign > 0 ? OP_MAX : OP_MIN)) {
+        find_pieces(pieces, reader, a, scale, sign, depth);
+        find_pieces(pieces, reader, b, scale, sign, depth);
+        return true;
+    }
+    if (node->op == OP_ABS && sign > 0) {
+        find_pieces(pieces, reader, a, scale, sign, depth);
+        find_pieces(pieces, reader, a, graph_unary(graph, OP_NEG, scale), -sign, depth);
+        return true;
+    }
+    if (node->op == OP_ADD || node->op == OP_SUB)
+        return find_pieces_of_sum(pieces, reader, node, scale, sign, depth);
+    if (node->op != OP_MUL && node->op != OP_DIV)
+        return false;
+    const bool swap = node->op == OP_MUL && is_kinked(b, reader);
+    const NodeId factor = swap ? a : b;
+    const int factor_sign = is_kinked(factor, reader) ? 0 : sign_of(reader, factor);
+    if (factor_sign != 0)
+        find_pieces(pieces, reader, swap ? b : a, graph_binary(graph, node->op, scale, factor), sign * factor_sign,
+                    depth);
+    return factor_sign != 0;
+}
+
+/* Appends nodes whose largest is scale * id, where the scale has that sign. */
+static void find_pieces(NodeList *pieces, Reader *reader, NodeId id, NodeId scale, int sign, size_t depth) {
+    Graph *const graph = reader->graph;
+    if (id == NO_NODE || scale == NO_NODE)
+        memory_exhausted();
+    if (sign != 0 && depth < MOST_DEPTH && reader->steps++ < 8 * MOST_TERMS && is_kinked(id, reader)) {
+        const Node *const node = graph_node(graph, id);
+        if (node->kind == NODE_APPLY && find_pieces_of_operation(pieces, reader, node, scale, sign, depth + 1))
+            return;
+        if (node->kind == NODE_ROW_MIN && sign < 0 && graph_axis_rows(graph, node->index) <= MOST_TERMS / 2) {
+            for (size_t row = 0; row < graph_axis_rows(graph, node->index); row++)
+                find_pieces(pieces, reader, graph_at_row(graph, node->operands[0], row), scale, sign, depth + 1);
+            return;
+        }
+    }
+    ARRAY_PUSH(*pieces, graph_binary(graph, OP_MUL, scale, id));
+}
+
+static int compare_ids(const void *a, const void *b) {
+    const NodeId x = *(const NodeId *)a, y = *(const NodeId *)b;
+    return (x > y) - (x < y);
+}
+
+static void drop_repeats(NodeList *list, size_t first) {
+    if (list->count == first)
+        return;
+    qsort(list->items + first, list->count - first, sizeof(NodeId), compare_ids);
+    size_t kept = first + 1;
+    for (size_t k = kept; k < list->count; k++)
+        if (list->items[k] != list->items[kept - 1])
+            list->items[kept++] = list->items[k];
+    list->count = kept;
+}
+
+/* Makes a group of scale * id, if that is a maximum of several pieces. */
+static bool read_group(Reader *reader, NodeId id, NodeId scale) {
+    const size_t first = reader->pieces.count;
+    find_pieces(&reader->pieces, reader, id, scale, sign_of(reader, scale), 0);
+    drop_repeats(&reader->pieces, first);
+    if (reader->pieces.count - first < 2) {
+        reader->pieces.count = first;
+        return false;
+    }
+    ARRAY_PUSH(reader->starts, first + 1);
+    return true;
+}
+
+/* Writes a kinked sum over data out row by row, unless it is too long or has no convex kink. */
+static bool read_rows(Reader *reader, Summand summand) {
+    Graph *const graph = reader->graph;
+    const size_t rows = graph_axis_rows(graph, summand.axis);
+    const size_t groups = reader->starts.count, smooth = reader->smooth.count;
+    if (reader->pieces.count + 2 * rows >= MOST_TERMS)
+        return false;
+    for (size_t row = 0; row < rows; row++) {
+        const NodeId weight = graph_at_row(graph, summand.weight, row);
+        if (graph_is_integer(graph, weight, 0))
+            continue;
+        const NodeId node = graph_at_row(graph, summand.node, row);
+        const NodeId scale = graph_binary(graph, OP_MUL, weight, graph_at_row(graph, summand.scale, row));
+        if (!read_group(reader, node, scale))
+            ARRAY_PUSH(reader->smooth, graph_binary(graph, OP_MUL, scale, node));
+    }
+    if (reader->starts.count == groups)
+        reader->smooth.count = smooth;
+    return reader->starts.count > groups;
+}
+
+static void read_objective(Reader *reader, NodeId objective) {
+    Summands summands = {0};
+    summands_collect(&summands, reader->graph, summand_of(reader->graph, objective), is_kinked, reader);
+    ARRAY_PUSH(reader->smooth, graph_integer(reader->graph, 0));
+    for (size_t k = 0; k < summands.count; k++) {
+        const Summand summand = summands.items[k];
+        const bool grouped =
+            is_kinked(summand.node, reader) &&
+            (summand.axis == NO_AXIS ? read_group(reader, summand.node, summand.scale) : read_rows(reader, summand));
+        if (!grouped)
+            ARRAY_PUSH(reader->smooth, summand_node(reader->graph, summand));
+    }
+    free(summands.items);
+}
+
+static bool are_opposite(Graph *graph, NodeId a, NodeId b) {
+    const Node *const x = graph_node(graph, a), *const y = graph_node(graph, b);
+    if (x->kind == NODE_APPLY && y->kind == NODE_APPLY && x->op == OP_SUB && y->op == OP_SUB &&
+        x->operands[0] == y->operands[1] && x->operands[1] == y->operands[0])
+        return true;
+    return graph_unary(graph, OP_NEG, a) == b;
+}
+
+static void find_twins(Terms *terms, Graph *graph) {
+    enum { MOST_COMPARED = 256 };
+    terms->twins = NEW(size_t, terms->count);
+    if (terms->count - terms->first_constraint > MOST_COMPARED)
+        return;
+    for (size_t j = terms->first_constraint; j < terms->count; j++)
+        for (size_t k = terms->first_constraint; k < j; k++)
+            if (are_opposite(graph, terms->nodes[j], terms->nodes[k]) ||
+                are_opposite(graph, terms->nodes[k], terms->nodes[j])) {
+                terms->twins[j] = k;
+                terms->twins[k] = j;
+            }
+}
+
+Terms *terms_new(const Model *model, NodeId objective, const Context *context) {
+    Graph *const graph = model->graph;
+    Reader reader = {.model = model, .graph = graph, .context = context, .signed_node = NO_NODE};
+    if (is_kinked(objective, &reader))
+        read_objective(&reader, objective);
+    const size_t group_count = reader.starts.count, piece_count = reader.pieces.count;
+    ARRAY_PUSH(reader.starts, piece_count + 1);
+    for (size_t j = 0; j < model->constraints.count; j++)
+        find_pieces(&reader.pieces, &reader, model->constraints.items[j], graph_integer(graph, 1), 1, 0);
+    drop_repeats(&reader.pieces, piece_count);
+
+    Terms *terms = NULL;
+    const size_t count = reader.pieces.count + 1;
+    if (count > 1 && count <= MOST_TERMS + 1 && count * model->parameters.count <= MOST_SLOPES) {
+        terms = NEW(Terms, 1);
+        *terms = (Terms){.count = count,
+                         .nodes = NEW(NodeId, count),
+                         .group_count = group_count,
+                         .starts = COPY(reader.starts.items, reader.starts.count),
+                         .first_constraint = piece_count + 1};
+        terms->nodes[0] =
+            group_count ? graph_fold(graph, OP_ADD, reader.smooth.items, reader.smooth.count) : objective;
+        for (size_t k = 1; k < count; k++)
+            terms->nodes[k] = reader.pieces.items[k - 1];
+        find_twins(terms, graph);
+    }
+    free(reader.kinked.items);
+    free(reader.smooth.items);
+    free(reader.pieces.items);
+    free(reader.starts.items);
+    return terms;
+}
+
+void terms_free(Terms *terms) {
+    if (!terms)
+        return;
+    free(terms->nodes);
+    free(terms->starts);
+    free(terms->twins);
+    free(terms);
+}
+
+Jet *terms_jet(const Terms *terms, Graph *graph, size_t dimension, size_t order) {
+    const size_t count = terms->count, size = JET_GRADIENT + count * (1 + order * dimension);
+    NodeId *const outputs = NEW(NodeId, size), *const guards = NEW(NodeId, GUARD_COUNT * count);
+    outputs[JET_VALUE] = terms->nodes[0];
+    for (size_t t = 0; t < count; t++) {
+        NodeId own[GUARD_COUNT];
+        decoration_guards(own, graph, terms->nodes[t]);
+        for (size_t level = 0; level < GUARD_COUNT; level++)
+            guards[level * count + t] = own[level];
+        outputs[JET_GRADIENT + t] = terms->nodes[t];
+        if (order > 0)
+            derive_gradient(outputs + JET_GRADIENT + count + t * dimension, graph, terms->nodes[t], dimension);
+    }
+    for (size_t level = 0; level < GUARD_COUNT; level++)
+        outputs[JET_GUARDS + level] = graph_fold(graph, OP_MIN, guards + level * count, count);
+    Jet *jet = NULL;
+    if (graph_failure(graph) != GRAPH_TOO_LARGE) {
+        jet = NEW(Jet, 1);
+        *jet = (Jet){
+            .tape = tape_new(graph, outputs, size, dimension), .dimension = dimension, .order = order, .size = size};
+    }
+    free(outputs);
+    free(guards);
+    return jet;
+}

@@ -1,0 +1,54 @@
+/* A zone is a region of the ranges in which exactly one point of the domain has the least value. That point is
+ * a local minimum of the whole problem, and lies in the zone's tiny core. A search drops the boxes in a zone.
+ *
+ * A zone can be proved again from its core and region alone, so those are all that a saved search needs. */
+#ifndef RIG_SEARCH_ZONE_H
+#define RIG_SEARCH_ZONE_H
+
+#include "runtime/search/evaluator.h"
+#include "runtime/search/newton.h"
+
+typedef enum { SIDE_FREE, SIDE_LOWER, SIDE_UPPER } Side;
+
+typedef struct {
+    Interval *region, *core;
+    Interval value;
+    bool repeats; /* another zone holds its minimum, so it only serves to drop boxes */
+
+    /* The core comes from the one stationary point that a smooth function has in the seed, along the free
+     * coordinates. The function is the objective, or a Lagrangian whose multipliers are further coordinates. */
+    Problem *lagrangian; /* NULL for the objective */
+    Interval *seed;
+    Side *sides;
+    uint32_t *free;
+    size_t free_count;
+    /* NULL unless the slope on some face may be 0. Then the Hessian is at least this diagonal on the region,
+     * which bounds how far the minimum may lie from the seed. It is 0 where the minimum stays on its face. */
+    double *stiffness;
+} Zone;
+
+typedef ARRAY(Zone) Zones;
+
+typedef struct {
+    const double *point;   /* an approximate local minimum */
+    const double *weights; /* of the terms there, where the problem has terms */
+    const Interval *cover; /* what the region must hold; NULL for as much as can be proved */
+    bool only_local;       /* prove also that the region holds no other local minimum */
+} ZoneRequest;
+
+typedef enum {
+    ZONE_PROVED,
+    ZONE_POINT, /* only `value` is proved: that of some point of the domain */
+    ZONE_FAILED,
+} ZoneOutcome;
+
+/* Needs upward rounding. Whatever the outcome, the zone is to be cleared. */
+ZoneOutcome zone_prove(Zone *zone, Evaluator *evaluator, const ZoneRequest *request);
+void zone_clear(Zone *zone);
+/* A zone whose region holds the box, or NULL. */
+const Zone *zones_holding(const Zones *zones, const Interval *box, size_t dimension);
+
+/* Encloses the minimum and its value as narrowly as that precision allows. */
+void zone_sharpen(Precise *at, Precise *value, const Zone *zone, Evaluator *evaluator, Precision precision);
+
+#endif

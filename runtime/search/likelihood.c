@@ -117,9 +117,9 @@ LikelihoodWorker *likelihood_worker_new(const Likelihood *likelihood, const Cont
         .likelihood = likelihood,
         .kernel = context->kernel,
         .hull = hull->class->worker_new(hull, context),
-        .table = memory_aligned(((size_t)2 << hull->dimension) + DENSE_STEP, sizeof(double)),
+        .table = memory_aligned(((size_t)2 << hull->dimension) + LOOPS_STEP, sizeof(double)),
         .registers = memory_aligned(2 * hull->length, sizeof(Interval)),
-        .rows = memory_aligned((hull->dimension + DENSE_GROUP) * hull->length, sizeof(double))};
+        .rows = memory_aligned((hull->dimension + LOOPS_GROUP) * hull->length, sizeof(double))};
     mixture_init(&worker->mixture, worker->hull);
     for (size_t row = 0; row < hull->rows; row++) {
         worker->registers[row] = -hull->weights[row].lo;

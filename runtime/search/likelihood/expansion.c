@@ -1,7 +1,7 @@
 /* Coefficients are differences of the values at the corners of a unit cube, taken in interval arithmetic. */
 #include "runtime/search/likelihood/expansion.h"
 
-#include "runtime/search/likelihood/dense.h"
+#include "runtime/search/likelihood/loops.h"
 
 /* Coefficients of two rows that differ by less than this, relative to their size, are taken to be the same.
  */
@@ -131,7 +131,7 @@ static void merge_rows(Expansion *expansion, const Terms *terms, const LogSum *s
         *weight = interval_add(*weight, sum->weights.items[prints[k].row]);
         expansion->is_exact &= weight->lo == weight->hi;
     }
-    expansion->length = dense_padded(expansion->rows);
+    expansion->length = loops_padded(expansion->rows);
     expansion->coefficients = memory_aligned(expansion->monomial_count * expansion->length, sizeof(double));
     for (size_t m = 0; m < expansion->monomial_count; m++)
         for (size_t k = 0; k < count; k++) {

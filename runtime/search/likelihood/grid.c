@@ -1,6 +1,6 @@
 #include "runtime/search/likelihood/grid.h"
 
-#include "runtime/search/likelihood/dense.h"
+#include "runtime/search/likelihood/loops.h"
 
 enum { MOST_INSTRUCTIONS = 1 << 23, REGISTER_BYTES = 1 << 18, MOST_LANES = 64 };
 
@@ -146,9 +146,9 @@ void grid_clear(Grid *grid) {
 }
 
 size_t grid_lanes(const Grid *grid, size_t lane_bytes) {
-    size_t lanes = DENSE_STEP;
+    size_t lanes = LOOPS_STEP;
     while (lanes < grid->rows && lanes < MOST_LANES &&
-           (lanes + DENSE_STEP) * grid->register_count * lane_bytes <= REGISTER_BYTES)
-        lanes += DENSE_STEP;
+           (lanes + LOOPS_STEP) * grid->register_count * lane_bytes <= REGISTER_BYTES)
+        lanes += LOOPS_STEP;
     return lanes;
 }

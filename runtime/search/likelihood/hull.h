@@ -6,8 +6,8 @@
 #define RIG_SEARCH_LIKELIHOOD_HULL_H
 
 #include "runtime/dag/model.h"
-#include "runtime/search/likelihood/dense.h"
 #include "runtime/search/likelihood/grid.h"
+#include "runtime/search/likelihood/loops.h"
 
 typedef struct HullClass HullClass;
 
@@ -23,7 +23,7 @@ typedef struct {
 
 typedef struct {
     const Hull *hull;
-    const Dense *dense;
+    const Loops *loops;
 } HullWorker;
 
 struct HullClass {
@@ -35,7 +35,7 @@ struct HullClass {
     /* Guesses: the rows at `count` positions, each MOST_COORDINATES apart. May write up to a whole group. */
     void (*rows_at)(HullWorker *worker, double *rows, const double *positions, size_t count);
     /* Upper bounds on the sum of the rows times factors that are not negative, at each corner. The table has
-     * at least DENSE_STEP entries. False if they overflow. */
+     * at least LOOPS_STEP entries. False if they overflow. */
     bool (*weigh)(HullWorker *worker, double *table, const double *factors);
     /* Holds every value of coordinate i whose position is in the interval. */
     Interval (*preimage)(HullWorker *worker, size_t i, Interval positions);

@@ -18,7 +18,7 @@ size_t mixture_memo_size(const Hull *hull) {
 void mixture_init(Mixture *mixture, HullWorker *worker) {
     const Hull *const hull = worker->hull;
     const size_t length = hull->length, capacity = capacity_for(hull);
-    double *const block = memory_aligned((2 * capacity + DENSE_GROUP + 6) * length, sizeof(double));
+    double *const block = memory_aligned((2 * capacity + LOOPS_GROUP + 6) * length, sizeof(double));
     *mixture = (Mixture){.hull = worker,
                          .capacity = capacity,
                          .weights = block,
@@ -39,7 +39,7 @@ void mixture_clear(Mixture *mixture) {
 
 void mixture_touch(Mixture *mixture, const double *rows) {
     const Hull *const hull = mixture->hull->hull;
-    mixture->hull->dense->divide(mixture->factors, mixture->weights, rows, hull->noise, hull->length);
+    mixture->hull->loops->divide(mixture->factors, mixture->weights, rows, hull->noise, hull->length);
 }
 
 /* Drops the corners that have no share, and works out the rest of the state from the others. */
@@ -56,7 +56,7 @@ static void settle(Mixture *mixture) {
     }
     for (size_t j = 0; j < mixture->count; j++)
         mixture->shares[j] /= total;
-    mixture->hull->dense->combine(mixture->mixed, mixture->rows, mixture->count, mixture->shares, length);
+    mixture->hull->loops->combine(mixture->mixed, mixture->rows, mixture->count, mixture->shares, length);
     mixture_touch(mixture, mixture->mixed);
 }
 
@@ -127,7 +127,7 @@ static bool descend(double *x, const double *gram, const double *b, size_t n) {
 /* Maximises  sum of weight * log(mixed) - total * sum of shares,  whose best shares add up to 1 by
  * themselves. */
 double mixture_improve(Mixture *mixture) {
-    const Dense *const dense = mixture->hull->dense;
+    const Loops *const loops = mixture->hull->loops;
     const Hull *const hull = mixture->hull->hull;
     const size_t n = mixture->count, length = hull->length;
     if (n < 2)
@@ -135,11 +135,11 @@ double mixture_improve(Mixture *mixture) {
     double *const scale = mixture->scratch, *const loss = scale + length, *const scaled = loss + length;
     double gram[MOST_CORNERS * MOST_CORNERS], sums[MOST_CORNERS], b[MOST_CORNERS], shares[MOST_CORNERS],
         back[MOST_CORNERS];
-    dense->divide(scale, mixture->roots, mixture->mixed, hull->noise, length);
-    dense->dots(sums, mixture->rows, n, mixture->factors, length);
+    loops->divide(scale, mixture->roots, mixture->mixed, hull->noise, length);
+    loops->dots(sums, mixture->rows, n, mixture->factors, length);
     for (size_t j = 0; j < n; j++) {
-        dense->multiply(scaled + j * length, mixture->rows + j * length, scale, length);
-        dense->dots(gram + j * n, scaled, j + 1, scaled + j * length, length);
+        loops->multiply(scaled + j * length, mixture->rows + j * length, scale, length);
+        loops->dots(gram + j * n, scaled, j + 1, scaled + j * length, length);
         const double ridge = RIDGE * (gram[j * n + j] + mixture->total);
         gram[j * n + j] += ridge;
         b[j] = 2 * sums[j] - mixture->total + ridge * mixture->shares[j];
@@ -153,9 +153,9 @@ double mixture_improve(Mixture *mixture) {
         gain += (mixture->total - sums[j]) * back[j];
     }
     /* No row may lose nearly all its value in one step: it would take many to win it back. */
-    dense->combine(loss, mixture->rows, n, back, length);
-    dense->divide(loss, loss, mixture->mixed, hull->noise, length);
-    const double worst = dense->largest(loss, length), step = worst > 0.85 ? 0.85 / worst : 1;
+    loops->combine(loss, mixture->rows, n, back, length);
+    loops->divide(loss, loss, mixture->mixed, hull->noise, length);
+    const double worst = loops->largest(loss, length), step = worst > 0.85 ? 0.85 / worst : 1;
     if (!(gain > 0 && worst < INFINITY))
         return 0;
     for (size_t j = 0; j < n; j++)

@@ -14,7 +14,7 @@ static double tilted_mean(double rise) {
  * bends. */
 static void linearise(double *rises, double *bends, LikelihoodWorker *worker, const double *centre) {
     const Hull *const hull = worker->likelihood->hull;
-    const Dense *const dense = worker->hull->dense;
+    const Loops *const loops = worker->hull->loops;
     Mixture *const mixture = &worker->mixture;
     double positions[(MOST_COORDINATES + 1) * MOST_COORDINATES];
     for (size_t i = 0; i <= hull->dimension; i++) {
@@ -24,15 +24,15 @@ static void linearise(double *rises, double *bends, LikelihoodWorker *worker, co
     }
     hull->class->rows_at(worker->hull, worker->rows, positions, hull->dimension + 1);
     mixture_touch(mixture, worker->rows);
-    dense->divide(mixture->scratch, mixture->roots, worker->rows, hull->noise, hull->length);
+    loops->divide(mixture->scratch, mixture->roots, worker->rows, hull->noise, hull->length);
     for (size_t i = 0; i < hull->dimension; i++) {
         double *const change = worker->rows + (i + 1) * hull->length;
         const double step = (centre[i] < 0.5) - centre[i];
         for (size_t row = 0; row < hull->length; row++)
             change[row] -= worker->rows[row];
-        dense->dots(&rises[i], change, 1, mixture->factors, hull->length);
-        dense->multiply(change, change, mixture->scratch, hull->length);
-        dense->dots(&bends[i], change, 1, change, hull->length);
+        loops->dots(&rises[i], change, 1, mixture->factors, hull->length);
+        loops->multiply(change, change, mixture->scratch, hull->length);
+        loops->dots(&bends[i], change, 1, change, hull->length);
         rises[i] /= step;
         bends[i] /= step * step;
     }

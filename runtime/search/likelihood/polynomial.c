@@ -48,11 +48,11 @@ static HullWorker *worker_new(const Hull *hull, const Context *context) {
     const Polynomial *const polynomial = (const Polynomial *)hull;
     const size_t count = polynomial->expansion.monomial_count;
     PolynomialWorker *const worker = NEW(PolynomialWorker, 1);
-    *worker = (PolynomialWorker){{hull, dense_for(context->kernel)},
+    *worker = (PolynomialWorker){{hull, loops_for(context->kernel)},
                                  polynomial,
-                                 .coefficients = memory_aligned(dense_padded(count), sizeof(double)),
-                                 .factors = NEW(double, count *DENSE_GROUP),
-                                 .halves = NEW(double, ((size_t)3 << low_bits(hull)) * DENSE_GROUP),
+                                 .coefficients = memory_aligned(loops_padded(count), sizeof(double)),
+                                 .factors = NEW(double, count *LOOPS_GROUP),
+                                 .halves = NEW(double, ((size_t)3 << low_bits(hull)) * LOOPS_GROUP),
                                  .machine = machine_new(polynomial->curvatures, context)};
     return &worker->worker;
 }
@@ -88,25 +88,25 @@ static bool prepare(HullWorker *base, const Interval *box) {
 }
 
 /* Every product of some of the variables from `first` on, for a group of positions side by side. */
-static void products(double *table, const double (*variables)[DENSE_GROUP], size_t count) {
-    for (size_t g = 0; g < DENSE_GROUP; g++)
+static void products(double *table, const double (*variables)[LOOPS_GROUP], size_t count) {
+    for (size_t g = 0; g < LOOPS_GROUP; g++)
         table[g] = 1;
     for (size_t i = 0; i < count; i++)
         for (size_t k = 0; k < (size_t)1 << i; k++)
-            for (size_t g = 0; g < DENSE_GROUP; g++)
-                table[(((size_t)1 << i) + k) * DENSE_GROUP + g] =
-                    table[k * DENSE_GROUP + g] * variables[i][g];
+            for (size_t g = 0; g < LOOPS_GROUP; g++)
+                table[(((size_t)1 << i) + k) * LOOPS_GROUP + g] =
+                    table[k * LOOPS_GROUP + g] * variables[i][g];
 }
 
 static void rows_at(HullWorker *base, double *rows, const double *positions, size_t count) {
     const PolynomialWorker *const worker = (PolynomialWorker *)base;
     const Expansion *const expansion = &worker->polynomial->expansion;
     const size_t dimension = base->hull->dimension, bits = low_bits(base->hull);
-    double *restrict const low = worker->halves, *restrict const high = low + (DENSE_GROUP << bits),
+    double *restrict const low = worker->halves, *restrict const high = low + (LOOPS_GROUP << bits),
                            *restrict const factors = worker->factors;
-    for (size_t first = 0; first < count; first += DENSE_GROUP) {
-        double variables[MOST_COORDINATES][DENSE_GROUP] = {{0}};
-        for (size_t g = 0; g < DENSE_GROUP && first + g < count; g++)
+    for (size_t first = 0; first < count; first += LOOPS_GROUP) {
+        double variables[MOST_COORDINATES][LOOPS_GROUP] = {{0}};
+        for (size_t g = 0; g < LOOPS_GROUP && first + g < count; g++)
             for (size_t i = 0; i < dimension; i++)
                 variables[i][g] = worker->ranges[i].lo + positions[(first + g) * MOST_COORDINATES + i] *
                                                              interval_width(worker->ranges[i]);
@@ -114,16 +114,16 @@ static void rows_at(HullWorker *base, double *rows, const double *positions, siz
         products(high, variables + bits, dimension - bits);
         const bool is_single = first + 1 == count;
         for (size_t m = 0; m < expansion->monomial_count; m++) {
-            const double *const a = low + (expansion->monomials[m] & ((1U << bits) - 1)) * DENSE_GROUP;
-            const double *const b = high + (expansion->monomials[m] >> bits) * DENSE_GROUP;
+            const double *const a = low + (expansion->monomials[m] & ((1U << bits) - 1)) * LOOPS_GROUP;
+            const double *const b = high + (expansion->monomials[m] >> bits) * LOOPS_GROUP;
             if (is_single)
                 factors[m] = a[0] * b[0];
             else
-                for (size_t g = 0; g < DENSE_GROUP; g++)
-                    factors[m * DENSE_GROUP + g] = a[g] * b[g];
+                for (size_t g = 0; g < LOOPS_GROUP; g++)
+                    factors[m * LOOPS_GROUP + g] = a[g] * b[g];
         }
-        (is_single ? base->dense->combine
-                   : base->dense->combine_group)(rows + first * expansion->length, expansion->coefficients,
+        (is_single ? base->loops->combine
+                   : base->loops->combine_group)(rows + first * expansion->length, expansion->coefficients,
                                                  expansion->monomial_count, factors, expansion->length);
     }
 }
@@ -132,13 +132,13 @@ static bool weigh(HullWorker *base, double *table, const double *factors) {
     const PolynomialWorker *const worker = (PolynomialWorker *)base;
     const Expansion *const expansion = &worker->polynomial->expansion;
     /* With coefficients, factors and monomials each below 1e100, nothing overflows. */
-    if (!(base->dense->largest(factors, expansion->length) < 1e90))
+    if (!(base->loops->largest(factors, expansion->length) < 1e90))
         return false;
-    base->dense->dots(worker->coefficients, expansion->coefficients, expansion->monomial_count, factors,
+    base->loops->dots(worker->coefficients, expansion->coefficients, expansion->monomial_count, factors,
                       expansion->length);
     const size_t dimension =
-        base->hull->dimension > DENSE_STEP_BITS ? base->hull->dimension : DENSE_STEP_BITS;
-    base->dense->corners(table, dimension, worker->ranges, worker->coefficients, expansion->monomials,
+        base->hull->dimension > LOOPS_STEP_BITS ? base->hull->dimension : LOOPS_STEP_BITS;
+    base->loops->corners(table, dimension, worker->ranges, worker->coefficients, expansion->monomials,
                          expansion->monomial_count);
     return true;
 }

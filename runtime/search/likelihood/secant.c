@@ -49,7 +49,7 @@ static HullWorker *worker_new(const Hull *hull, const Context *context) {
         if (grid->register_count * grid_lanes(grid, sizeof(double)) > room)
             room = grid->register_count * grid_lanes(grid, sizeof(double));
     SecantWorker *const worker = NEW(SecantWorker, 1);
-    *worker = (SecantWorker){{hull, dense_for(context->kernel)},
+    *worker = (SecantWorker){{hull, loops_for(context->kernel)},
                              secant,
                              context->kernel,
                              majorant_worker_new(secant->majorants, context),
@@ -131,13 +131,13 @@ static void rows_at(HullWorker *base, double *rows, const double *positions, siz
                 worker->blend[j | (size_t)1 << i] = worker->blend[j] * positions[i];
                 worker->blend[j] *= 1 - positions[i];
             }
-        base->dense->combine(rows, worker->values, (size_t)1 << dimension, worker->blend, length);
+        base->loops->combine(rows, worker->values, (size_t)1 << dimension, worker->blend, length);
     }
 }
 
 static bool weigh(HullWorker *base, double *table, const double *factors) {
     const size_t corners = (size_t)1 << base->hull->dimension;
-    base->dense->dots(table, ((SecantWorker *)base)->values, corners, factors, base->hull->length);
+    base->loops->dots(table, ((SecantWorker *)base)->values, corners, factors, base->hull->length);
     return ((SecantWorker *)base)->kernel->sum(table, corners) < INFINITY;
 }
 
@@ -178,7 +178,7 @@ static void assign_rows(Secant *secant, const LogSum *sum) {
         if (secant->targets[row] != SIZE_MAX)
             hull->weights[secant->targets[row]] = sum->weights.items[row];
     }
-    hull->length = dense_padded(hull->rows);
+    hull->length = loops_padded(hull->rows);
     hull->noise = memory_aligned(hull->length, sizeof(double));
     for (size_t row = 0; row < hull->length; row++)
         hull->noise[row] = 1e-100;

@@ -1,15 +1,15 @@
 /* The inner loops of the likelihood bound, in each instruction set. They only add and multiply, in the
  * current rounding mode: rounded upward with factors that are not negative, each result is an upper bound. A
- * `length` is a multiple of DENSE_STEP, and a matrix is rows of that length. */
-#ifndef RIG_SEARCH_LIKELIHOOD_DENSE_H
-#define RIG_SEARCH_LIKELIHOOD_DENSE_H
+ * `length` is a multiple of LOOPS_STEP, and a matrix is rows of that length. */
+#ifndef RIG_SEARCH_LIKELIHOOD_LOOPS_H
+#define RIG_SEARCH_LIKELIHOOD_LOOPS_H
 
 #include "runtime/arith/kernel.h"
 
-enum { DENSE_STEP = 8, DENSE_STEP_BITS = 3, DENSE_GROUP = 4 };
+enum { LOOPS_STEP = 8, LOOPS_STEP_BITS = 3, LOOPS_GROUP = 4 };
 
-static inline size_t dense_padded(size_t count) {
-    return (count + DENSE_STEP - 1) / DENSE_STEP * DENSE_STEP;
+static inline size_t loops_padded(size_t count) {
+    return (count + LOOPS_STEP - 1) / LOOPS_STEP * LOOPS_STEP;
 }
 
 typedef struct {
@@ -17,7 +17,7 @@ typedef struct {
     void (*dots)(double *result, const double *matrix, size_t rows, const double *x, size_t length);
     /* The sum of the rows, each times its factor. */
     void (*combine)(double *result, const double *matrix, size_t rows, const double *factors, size_t length);
-    /* DENSE_GROUP such sums at once, one after another; a row's factors lie together. */
+    /* LOOPS_GROUP such sums at once, one after another; a row's factors lie together. */
     void (*combine_group)(double *results, const double *matrix, size_t rows, const double *factors,
                           size_t length);
     /* Entry by entry: a / (b + floor), and a * b. */
@@ -31,10 +31,10 @@ typedef struct {
     /* Appends to the table its maxima over the last coordinate, over the last two, and so on down to one
      * entry. faces[2 i + b] receives the maximum over the corners whose bit i is b. */
     void (*pyramid)(double *table, double *faces, size_t dimension);
-} Dense;
+} Loops;
 
-const Dense *dense_for(const Kernel *kernel);
+const Loops *loops_for(const Kernel *kernel);
 
-extern const Dense dense_avx512, dense_avx2;
+extern const Loops loops_avx512, loops_avx2;
 
 #endif

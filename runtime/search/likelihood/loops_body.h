@@ -1,15 +1,15 @@
-/* The one source of dense.h, included after an instruction-set layer. */
+/* The one source of loops.h, included after an instruction-set layer. */
 #include <string.h>
 
-#include "runtime/search/likelihood/dense.h"
+#include "runtime/search/likelihood/loops.h"
 
 #define EACH_VECTOR(k, length) for (size_t k = 0; (k) < (length); (k) += LANES_WIDTH)
-#define EACH_OF_GROUP(g) _Pragma("GCC unroll 4") for (size_t g = 0; (g) < DENSE_GROUP; (g)++)
+#define EACH_OF_GROUP(g) _Pragma("GCC unroll 4") for (size_t g = 0; (g) < LOOPS_GROUP; (g)++)
 
 LANES_OUTLINED void dots(double *result, const double *matrix, size_t rows, const double *x, size_t length) {
-    for (size_t row = 0; row < rows; row += DENSE_GROUP) {
-        const double *from[DENSE_GROUP];
-        Vec sums[DENSE_GROUP];
+    for (size_t row = 0; row < rows; row += LOOPS_GROUP) {
+        const double *from[LOOPS_GROUP];
+        Vec sums[LOOPS_GROUP];
         EACH_OF_GROUP(g) {
             from[g] = matrix + (row + g < rows ? row + g : row) * length;
             sums[g] = vec_of(0);
@@ -25,9 +25,9 @@ LANES_OUTLINED void dots(double *result, const double *matrix, size_t rows, cons
 LANES_OUTLINED void combine(double *result, const double *matrix, size_t rows, const double *factors,
                             size_t length) {
     memset(result, 0, length * sizeof *result);
-    for (size_t row = 0; row < rows; row += DENSE_GROUP) {
-        const double *from[DENSE_GROUP];
-        Vec factor[DENSE_GROUP];
+    for (size_t row = 0; row < rows; row += LOOPS_GROUP) {
+        const double *from[LOOPS_GROUP];
+        Vec factor[LOOPS_GROUP];
         EACH_OF_GROUP(g) {
             from[g] = matrix + (row + g < rows ? row + g : row) * length;
             factor[g] = vec_of(row + g < rows ? factors[row + g] : 0);
@@ -43,12 +43,12 @@ LANES_OUTLINED void combine(double *result, const double *matrix, size_t rows, c
 LANES_OUTLINED void combine_group(double *results, const double *matrix, size_t rows, const double *factors,
                                   size_t length) {
     enum { ROWS_IN_CACHE = 16 };
-    memset(results, 0, DENSE_GROUP * length * sizeof *results);
+    memset(results, 0, LOOPS_GROUP * length * sizeof *results);
     for (size_t first = 0; first < rows; first += ROWS_IN_CACHE) {
         const size_t end = first + ROWS_IN_CACHE < rows ? first + ROWS_IN_CACHE : rows;
         for (size_t k = 0; k < length; k += 2 * LANES_WIDTH) {
             const size_t next = k + LANES_WIDTH < length ? k + LANES_WIDTH : k;
-            Vec sums[DENSE_GROUP], next_sums[DENSE_GROUP];
+            Vec sums[LOOPS_GROUP], next_sums[LOOPS_GROUP];
             EACH_OF_GROUP(g) {
                 sums[g] = vec_load(results + g * length + k);
                 next_sums[g] = vec_load(results + g * length + next);
@@ -57,7 +57,7 @@ LANES_OUTLINED void combine_group(double *results, const double *matrix, size_t 
                 const Vec entry = vec_load(matrix + row * length + k),
                           next_entry = vec_load(matrix + row * length + next);
                 EACH_OF_GROUP(g) {
-                    const Vec factor = vec_of(factors[row * DENSE_GROUP + g]);
+                    const Vec factor = vec_of(factors[row * LOOPS_GROUP + g]);
                     sums[g] = vec_fma(entry, factor, sums[g]);
                     next_sums[g] = vec_fma(next_entry, factor, next_sums[g]);
                 }
@@ -98,16 +98,16 @@ LANES_OUTLINED double largest(const double *values, size_t length) {
 /* Depth first, so that the small butterflies work in the cache; two coordinates in a pass where it can. */
 LANES_OUTLINED void butterflies(double *table, size_t dimension, const Interval *box) {
     const Vec lo = vec_of(box[dimension - 1].lo), hi = vec_of(box[dimension - 1].hi);
-    if (dimension == DENSE_STEP_BITS + 1) {
-        EACH_VECTOR(k, DENSE_STEP) {
-            const Vec a = vec_load(table + k), b = vec_load(table + DENSE_STEP + k);
+    if (dimension == LOOPS_STEP_BITS + 1) {
+        EACH_VECTOR(k, LOOPS_STEP) {
+            const Vec a = vec_load(table + k), b = vec_load(table + LOOPS_STEP + k);
             vec_store(table + k, vec_fma(lo, b, a));
-            vec_store(table + DENSE_STEP + k, vec_fma(hi, b, a));
+            vec_store(table + LOOPS_STEP + k, vec_fma(hi, b, a));
         }
         return;
     }
     const size_t quarter = (size_t)1 << (dimension - 2);
-    for (size_t part = 0; part < 4 && dimension - 2 > DENSE_STEP_BITS; part++)
+    for (size_t part = 0; part < 4 && dimension - 2 > LOOPS_STEP_BITS; part++)
         butterflies(table + part * quarter, dimension - 2, box);
     const Vec inner_lo = vec_of(box[dimension - 2].lo), inner_hi = vec_of(box[dimension - 2].hi);
     EACH_VECTOR(k, quarter) {
@@ -127,14 +127,14 @@ LANES_OUTLINED void butterflies(double *table, size_t dimension, const Interval 
  * sign decides which way they must have been rounded. */
 LANES_OUTLINED void corners(double *table, size_t dimension, const Interval *box, const double *coefficients,
                             const uint32_t *monomials, size_t count) {
-    double products[2][DENSE_STEP][DENSE_STEP], ends[DENSE_STEP];
-    for (size_t corner = 0; corner < DENSE_STEP; corner++)
+    double products[2][LOOPS_STEP][LOOPS_STEP], ends[LOOPS_STEP];
+    for (size_t corner = 0; corner < LOOPS_STEP; corner++)
         products[0][0][corner] = products[1][0][corner] = 1;
-    for (size_t i = 0; i < DENSE_STEP_BITS; i++) {
-        for (size_t corner = 0; corner < DENSE_STEP; corner++)
+    for (size_t i = 0; i < LOOPS_STEP_BITS; i++) {
+        for (size_t corner = 0; corner < LOOPS_STEP; corner++)
             ends[corner] = corner >> i & 1 ? box[i].hi : box[i].lo;
         for (size_t monomial = 0; monomial < (size_t)1 << i; monomial++)
-            EACH_VECTOR(k, DENSE_STEP) {
+            EACH_VECTOR(k, LOOPS_STEP) {
                 const Vec end = vec_load(ends + k);
                 vec_store(products[0][monomial | (size_t)1 << i] + k,
                           vec_load(products[0][monomial] + k) * end);
@@ -144,12 +144,12 @@ LANES_OUTLINED void corners(double *table, size_t dimension, const Interval *box
     }
     memset(table, 0, sizeof *table << dimension);
     for (size_t m = 0; m < count; m++) {
-        const double *const product = products[coefficients[m] < 0][monomials[m] % DENSE_STEP];
-        double *const block = table + monomials[m] / DENSE_STEP * DENSE_STEP;
-        EACH_VECTOR(k, DENSE_STEP)
+        const double *const product = products[coefficients[m] < 0][monomials[m] % LOOPS_STEP];
+        double *const block = table + monomials[m] / LOOPS_STEP * LOOPS_STEP;
+        EACH_VECTOR(k, LOOPS_STEP)
         vec_store(block + k, vec_fma(vec_of(coefficients[m]), vec_load(product + k), vec_load(block + k)));
     }
-    if (dimension > DENSE_STEP_BITS)
+    if (dimension > LOOPS_STEP_BITS)
         butterflies(table, dimension, box);
 }
 
@@ -157,7 +157,7 @@ LANES_OUTLINED void pyramid(double *table, double *faces, size_t dimension) {
     for (size_t i = dimension; i-- > 0; table += (size_t)2 << i) {
         const size_t half = (size_t)1 << i;
         double *const folded = table + 2 * half;
-        if (half < DENSE_STEP) {
+        if (half < LOOPS_STEP) {
             faces[2 * i] = faces[2 * i + 1] = -INFINITY;
             for (size_t k = 0; k < half; k++) {
                 const double a = table[k], b = table[half + k];
@@ -179,5 +179,5 @@ LANES_OUTLINED void pyramid(double *table, double *faces, size_t dimension) {
     }
 }
 
-#define DENSE_FUNCTIONS                                                                                      \
+#define LOOPS_FUNCTIONS                                                                                      \
     { dots, combine, combine_group, divide, multiply, largest, corners, pyramid }

@@ -24,8 +24,8 @@ static bool needs_quotes(const char *name) {
     return false;
 }
 
-static void append_name(Letters *text, const char *name) {
-    if (!needs_quotes(name)) {
+static void append_name(Letters *text, const char *name, bool quoted) {
+    if (!quoted) {
         append(text, name);
         return;
     }
@@ -75,7 +75,11 @@ static char *format_tree(const Tree *tree, bool with_labels) {
             append(&text, "(");
         if (node->child_count)
             append(&text, ")");
-        append_name(&text, node->name);
+        /* The leaf 5 in (a:0,5) would pass for the fraction of a decimal comma. */
+        const bool like_fraction = i > 0 && node[-1].has_length && !node->has_length &&
+                                   node->child_count == 0 &&
+                                   node->name[strspn(node->name, "0123456789")] == '\0';
+        append_name(&text, node->name, like_fraction || needs_quotes(node->name));
         if (with_labels && node->label) {
             char label[16];
             snprintf(label, sizeof label, " #%u", node->label);

@@ -38,6 +38,9 @@ void extrapolate(double *result, double *inputs, double *outputs, size_t count, 
         squares[j] = square > 1e-10 * whole ? square : INFINITY;
         subtract_multiple(result, vector_dot(steps, step, dimension) / squares[j], output, dimension);
     }
+    /* Far back along the step lies a point that repels, or none at all. */
+    if (vector_dot(result, steps, dimension) < -vector_dot(steps, steps, dimension))
+        trust = 0;
     const double allowed = trust * sqrt(vector_dot(steps, steps, dimension));
     const double length = sqrt(vector_dot(result, result, dimension));
     for (size_t k = 0; k < dimension; k++)

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "runtime/tree/averaging.h"
+#include "runtime/tree/extrapolate.h"
 
 /* Publishes the present tree, which has been surveyed, and is within `radius` of the answer. */
 static void publish(FrechetResult *result, const Averaging *averaging, double radius, bool squared) {
@@ -62,110 +63,128 @@ static double try_sample_tree(Averaging *averaging, size_t index) {
     return margin > 0 ? 2 * offset / margin : INFINITY;
 }
 
+/* Weiszfeld's iteration: the mean with each weight divided by its tree's distance has a smaller sum of
+ * distances. Its fixed point is sought in the logarithms of the distances, with extrapolation. */
 typedef struct {
     Averaging *averaging;
-    double *distances; /* estimates, from the present tree */
-    bool *tried;       /* which trees of the sample are known not to be the median */
-    Point point;       /* a copy of the present tree */
+    size_t count;
+    bool *tried;          /* which trees of the sample are known not to be the median */
+    double *used, *found; /* the logarithms that set the weights, and those at their mean; the latest first */
+    size_t remembered;    /* how many of both */
+    double trust;         /* of the extrapolation */
+    double sum, imbalance; /* the latest sum of distances, and about its slope, both for a weight of 1 */
+    size_t nearest;
+    Point point; /* a copy of the latest mean */
     double *pendants;
 } Median;
 
-/* After a survey. Returns the nearest tree that has weight. */
-static size_t note_position(Median *median) {
-    const Averaging *const averaging = median->averaging;
+static double estimate_distance(const Averaging *averaging, size_t index) {
     const Forest *const forest = &averaging->forest;
-    size_t nearest = 0;
-    double least = INFINITY;
-    for (size_t i = 0; i < forest->count; i++) {
-        const Interval pendant =
-            forest_pendant_square(forest, averaging->pendants, forest_pendants(forest, i));
-        median->distances[i] = sqrt(averaging->sightings[i].square.hi + pendant.hi);
-        if (averaging->given[i].lo > 0 && median->distances[i] < least) {
-            least = median->distances[i];
-            nearest = i;
+    const Interval pendant =
+        forest_pendant_square(forest, averaging->pendants, forest_pendants(forest, index));
+    return sqrt(averaging->sightings[index].square.hi + pendant.hi);
+}
+
+static void push_front(double *history, size_t count) {
+    memmove(history + count, history, (EXTRAPOLATION_DEPTH - 1) * count * sizeof *history);
+}
+
+/* Takes note of the mean that the logarithms led to, unless they were extrapolated and it is no better. */
+static void note_mean(Median *median, const double *logarithms) {
+    Averaging *const averaging = median->averaging;
+    double total = 0, sum = 0, least = INFINITY;
+    for (size_t i = 0; i < median->count; i++) {
+        total += averaging->given[i].hi;
+        sum += averaging->given[i].hi * estimate_distance(averaging, i);
+    }
+    if (median->remembered > 1 && sum / total > median->sum * (1 + 1e-13)) {
+        median->remembered = 1;
+        median->trust /= 4;
+        move_to(averaging, &median->point, median->pendants);
+        return;
+    }
+    median->sum = sum / total;
+    median->trust = fmin(2 * median->trust + 1, 1e6);
+    median->remembered += median->remembered < EXTRAPOLATION_DEPTH;
+    median->imbalance = 0;
+    push_front(median->used, median->count);
+    push_front(median->found, median->count);
+    for (size_t i = 0; i < median->count; i++) {
+        /* The floor lets the iteration leave a tree of the sample. */
+        const double distance = fmax(estimate_distance(averaging, i), 1e-9 * median->sum + 1e-30);
+        median->used[i] = logarithms[i];
+        median->found[i] = log(distance);
+        const double change = fabs(median->found[i] - median->used[i]), rounding = 1e-14 / distance;
+        median->imbalance += averaging->given[i].hi / total * fmax(change - rounding, 0);
+        if (averaging->given[i].lo > 0 && distance < least) {
+            least = distance;
+            median->nearest = i;
         }
     }
     point_copy(&median->point, &averaging->point);
-    memcpy(median->pendants, averaging->pendants, forest->chart.pendant_count * sizeof(double));
-    return nearest;
+    memcpy(median->pendants, averaging->pendants, averaging->forest.chart.pendant_count * sizeof(double));
 }
 
-/* Weiszfeld's weights: their mean has a smaller sum of distances. A floor on the distances lets it leave a
- * tree of the sample. Returns the weighted harmonic mean of the distances. */
-static double weigh_by_nearness(const Median *median) {
-    Averaging *const averaging = median->averaging;
-    double total = 0, spread = 0, nearness = 0;
-    for (size_t i = 0; i < averaging->forest.count; i++) {
-        total += averaging->given[i].hi;
-        spread += averaging->given[i].hi * median->distances[i];
+static void propose_weights(double *logarithms, const Median *median) {
+    double *const used = COPY(median->used, median->remembered * median->count);
+    double *const found = COPY(median->found, median->remembered * median->count);
+    Interval *const weights = NEW(Interval, median->count);
+    extrapolate(logarithms, used, found, median->remembered, median->count, median->trust);
+    for (size_t i = 0; i < median->count; i++) {
+        logarithms[i] = fmin(fmax(logarithms[i], median->found[i] - 1), median->found[i] + 1);
+        weights[i] = interval_point(median->averaging->given[i].hi * exp(-logarithms[i]));
     }
-    const double floor = fmax(1e-9 * spread / total, 1e-30);
-    Interval *const weights = NEW(Interval, averaging->forest.count);
-    for (size_t i = 0; i < averaging->forest.count; i++) {
-        weights[i] = positive_div(averaging->given[i], interval_point(fmax(median->distances[i], floor)));
-        nearness += weights[i].hi;
-    }
-    averaging_weigh(averaging, weights);
+    averaging_weigh(median->averaging, weights);
+    free(used);
+    free(found);
     free(weights);
-    return total / nearness;
-}
-
-static double distance_moved(const Median *median) {
-    Averaging *const averaging = median->averaging;
-    Support *const support = workshop_support(&averaging->workshop, 0);
-    support_find(support, &median->point, &averaging->point, averaging->workshop.table);
-    return sqrt(support_estimate(support) +
-                forest_pendant_square(&averaging->forest, median->pendants, averaging->pendants).hi);
 }
 
 /* Returns the radius. */
-static double iterate_median(FrechetResult *result, Median *median, size_t limit) {
+static double iterate_median(FrechetResult *result, Median *median, double *logarithms, size_t limit) {
     enum { MOST_STEPS_PER_MEAN = 1000 };
     Averaging *const averaging = median->averaging;
-    /* Until the weights have settled, a thorough look at each polytomy would be wasted. */
-    const double effort = averaging->effort;
-    averaging->effort = effort / 64;
-    size_t steps = 0;
-    result->end = averaging_descend(averaging, &steps, MOST_STEPS_PER_MEAN);
-    for (; result->end != FRECHET_INTERRUPTED; result->iterations++) {
-        const size_t nearest = note_position(median);
-        if (!median->tried[nearest]) {
-            median->tried[nearest] = true;
-            const double radius = try_sample_tree(averaging, nearest);
+    for (;; result->iterations++) {
+        size_t steps = 0;
+        result->end = averaging_descend(averaging, &steps, MOST_STEPS_PER_MEAN);
+        if (result->end == FRECHET_INTERRUPTED)
+            return INFINITY;
+        note_mean(median, logarithms);
+        if (!median->tried[median->nearest]) {
+            median->tried[median->nearest] = true;
+            const double radius = try_sample_tree(averaging, median->nearest);
             if (radius < INFINITY) {
                 result->end = FRECHET_CONVERGED;
                 return radius;
             }
             move_to(averaging, &median->point, median->pendants);
         }
+        if (median->imbalance <= 1e-13)
+            break;
         if (result->iterations >= limit) {
             result->end = FRECHET_ITERATION_LIMIT;
-            averaging_survey(averaging);
             break;
         }
-        const double reach = weigh_by_nearness(median);
-        steps = 0;
-        result->end = averaging_descend(averaging, &steps, MOST_STEPS_PER_MEAN);
-        const bool settled = distance_moved(median) <= 1e-12 * reach + 1e-14;
-        if (settled && (result->end != FRECHET_LARGE_POLYTOMY || averaging->effort == effort)) {
-            result->iterations++;
-            break;
-        }
-        if (settled)
-            averaging->effort = effort;
+        propose_weights(logarithms, median);
     }
+    averaging_survey(averaging);
     return INFINITY;
 }
 
 ROUNDED static void find_median(FrechetResult *result, Averaging *averaging, size_t limit) {
+    const size_t count = averaging->forest.count;
     Median median = {.averaging = averaging,
-                     .distances = NEW(double, averaging->forest.count),
-                     .tried = NEW(bool, averaging->forest.count),
+                     .count = count,
+                     .tried = NEW(bool, count),
+                     .used = NEW(double, (EXTRAPOLATION_DEPTH * count)),
+                     .found = NEW(double, (EXTRAPOLATION_DEPTH * count)),
                      .pendants = NEW(double, averaging->forest.chart.pendant_count)};
-    const double radius = iterate_median(result, &median, limit);
-    publish(result, averaging, radius, false);
-    free(median.distances);
+    double *const logarithms = NEW(double, count);
+    publish(result, averaging, iterate_median(result, &median, logarithms, limit), false);
+    free(logarithms);
     free(median.tried);
+    free(median.used);
+    free(median.found);
     free(median.pendants);
     point_free(&median.point);
 }

@@ -95,7 +95,7 @@ double orbit_advance(Orbit *orbit, const Cloud *cloud, Workshop *workshop) {
         remember(orbit->before, before);
         remember(orbit->after, after);
         orbit->remembered += orbit->remembered < EXTRAPOLATION_DEPTH;
-        orbit->trust = fmin(fmax(1.5 * orbit->trust, 2), 1e12);
+        orbit->trust = fmin(fmax(1.5 * orbit->trust, 2), 1e6);
         orbit->moved = moved;
         orbit->error = error;
     }

@@ -2,6 +2,7 @@
 #include "runtime/search/search.h"
 
 #include "runtime/par/parallel.h"
+#include "runtime/search/allowance.h"
 #include "runtime/search/parts.h"
 #include "runtime/search/state.h"
 
@@ -45,16 +46,14 @@ void search_result_clear(SearchResult *result) {
 typedef struct {
     SearchOptions options;
     const Context *context;
-    double began;
+    Allowance allowance;
     Effort effort;
 } Campaign;
 
 static void begin_search(Search *search, Campaign *campaign, Model *const *models, size_t count) {
     SearchOptions options = campaign->options;
-    const uint64_t used = campaign->effort.boxes;
-    options.limits.seconds -= context_now() - campaign->began;
-    if (options.limits.boxes < UINT64_MAX)
-        options.limits.boxes -= used < options.limits.boxes ? used : options.limits.boxes;
+    campaign->allowance.boxes = options.limits.boxes < UINT64_MAX ? campaign->effort.boxes : 0;
+    options.limits = allowance_share(&campaign->allowance, 1);
     search_init(search, models, count, &options, campaign->context);
 }
 
@@ -65,8 +64,8 @@ static void end_search(SearchResult *result, Search *search, Campaign *campaign)
     search_clear(search);
 }
 
-/* The likelihood bound is of no help in ruling out the lesser local optima that `within` asks about. When that
- * proves costly for a list of likelihoods, each model's own optimum is the better answer than none. */
+/* The likelihood bound is of no help in ruling out the lesser local optima that `within` asks about. When
+ * that proves costly for a list of likelihoods, each model's own optimum is the better answer than none. */
 static void minimize_together(SearchResult *result, Campaign *campaign, Model *const *models, size_t count) {
     Search search;
     begin_search(&search, campaign, models, count);
@@ -83,7 +82,8 @@ static void minimize_together(SearchResult *result, Campaign *campaign, Model *c
     end_search(result, &search, campaign);
 }
 
-/* Each part gets its share of the tolerance. If their values then cancel, those that are too wide go again. */
+/* Each part gets its share of the tolerance. If their values then cancel, those that are too wide go again.
+ */
 static void minimize_parts(SearchResult *result, Campaign *campaign, Parts *parts) {
     const SearchOptions asked = campaign->options;
     const Context *const context = campaign->context;
@@ -96,7 +96,8 @@ static void minimize_parts(SearchResult *result, Campaign *campaign, Parts *part
     double size = 0;
     for (int pass = 0; pass < 2; pass++) {
         for (size_t k = 0; k < parts->count; k++) {
-            const double share = pass == 0 ? 1 : size / fmax(1, interval_mag(number_to_interval(results[k].value)));
+            const double share =
+                pass == 0 ? 1 : size / fmax(1, interval_mag(number_to_interval(results[k].value)));
             campaign->options.tol = asked.tol * share / (double)parts->count;
             if (pass > 0 && search_meets_tol(results[k].value, campaign->options.tol, precision))
                 continue;
@@ -173,7 +174,8 @@ static void lower_one(size_t index, size_t thread, void *shared) {
 
 bool search_optimize(SearchResult *result, const Model *const *models, size_t model_count,
                      const SearchOptions *options, const Context *context, Error *error) {
-    Campaign campaign = {.options = *options, .context = context, .began = context_now()};
+    Campaign campaign = {
+        .options = *options, .context = context, .allowance = allowance_start(options->limits, context)};
     if (options->maximize)
         campaign.options.cutoff = -options->cutoff;
     *result = (SearchResult){0};
@@ -190,7 +192,7 @@ bool search_optimize(SearchResult *result, const Model *const *models, size_t mo
         const RoundingMode saved = rounding_enter();
         optimize(result, &campaign, lowered, model_count);
         rounding_leave(saved);
-        result->seconds = context_now() - campaign.began;
+        result->seconds = allowance_seconds(&campaign.allowance);
     }
     for (size_t k = 0; k < model_count; k++)
         if (lowered[k])

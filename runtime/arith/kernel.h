@@ -22,7 +22,7 @@ typedef struct {
     size_t width;     /* doubles in a vector; divides 8 */
     /* A register is `lanes` negated lower ends, then `lanes` upper ends. Needs upward rounding. */
     KernelRun *enclose;
-    /* A register is `lanes` plain doubles. Any rounding mode will do. */
+    /* A register is `lanes` plain doubles. Any rounding mode will do, and + - * follow it. */
     KernelRun *approximate;
     /* The sum of `count` doubles in the current rounding mode, in any order; `values` need not be aligned. */
     double (*sum)(const double *values, size_t count);

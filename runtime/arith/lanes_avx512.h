@@ -47,9 +47,14 @@ LANES Vec vec_floor(Vec x) {
 LANES Vec vec_fma(Vec a, Vec b, Vec c) {
     return _mm512_fmadd_pd(a, b, c);
 }
+/* Without optimisation, gcc's own macro for this converts its mask to a signed type. */
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wsign-conversion"
 LANES Vec vec_round(Vec x) {
-    return _mm512_maskz_roundscale_pd(0xff, x, _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC);
+    return _mm512_roundscale_pd(x, _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC);
 }
+#pragma GCC diagnostic pop
+
 LANES Vec vec_min(Vec a, Vec b) {
     return _mm512_min_pd(a, b);
 }

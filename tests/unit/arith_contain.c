@@ -58,10 +58,6 @@ static void check_batch(Op op, Case (*draw)(Op), double tolerance) {
     }
 }
 
-static bool is_tightest(Op op) {
-    return op <= OP_ABS || (op >= OP_SIGN && op <= OP_DIV) || (op >= OP_MIN && op != OP_FMA);
-}
-
 TEST(arith, contains_awkward_values) {
     for (Op op = 0; op < OP_COUNT; op++)
         for (size_t batch = batches_for(op, 80); batch > 0; batch--)

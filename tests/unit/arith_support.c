@@ -344,6 +344,10 @@ bool oracle_value(mpfr_ptr y, Op op, const double point[3]) {
     return !mpfr_nan_p(y);
 }
 
+bool is_tightest(Op op) {
+    return op <= OP_ABS || (op >= OP_SIGN && op <= OP_DIV) || (op >= OP_MIN && op != OP_FMA);
+}
+
 bool interval_holds(Interval x, mpfr_srcptr value) {
     return !interval_is_empty(x) && mpfr_cmp_d(value, x.lo) >= 0 && mpfr_cmp_d(value, x.hi) <= 0;
 }

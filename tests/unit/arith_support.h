@@ -35,6 +35,8 @@ void random_point(double point[3], Op op, const Case *item);
 
 /* The value by MPFR alone, to nearest at the precision of the result; false where op is undefined. */
 bool oracle_value(mpfr_ptr result, Op op, const double point[3]);
+/* Whether every way gives the narrowest interval of doubles. */
+bool is_tightest(Op op);
 bool interval_holds(Interval x, mpfr_srcptr value);
 /* By how many doubles the worse end of `wide` lies outside `tight`. */
 double ulps_outside(Interval wide, Interval tight);

@@ -13,7 +13,7 @@ const RegionResult *region_result_of(Value result);
 const ScriptModel *solve_result_model(Value result, size_t model);
 const ScriptModel *region_result_model(Value result, size_t model);
 
-#define LIMIT_OPTIONS "time = inf, boxes = no limit, memory = 1536"
+#define LIMIT_OPTIONS "time = inf, boxes = no limit, memory = 768"
 bool call_limits(SearchLimits *limits, Call *call);
 /* Why the work stopped, and what to do about it. */
 const char *limit_reason(SearchLimit limit);

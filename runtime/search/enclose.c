@@ -301,6 +301,7 @@ static bool sharpen_value(Enclosure *result, Number **value, const Model *model,
         SearchOptions options = search_options_default();
         options.maximize = k == 1;
         options.tol = tol / 4;
+        options.value_only = true;
         options.limits = allowance_share(allowance, 2 - k);
         done = domain_search(&ends[k], model, box, NULL, &options, allowance, error);
         if (done && ends[k].status == SEARCH_STOPPED && ends[k].limit != SEARCH_LIMIT_UNBOUNDED)

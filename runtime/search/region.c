@@ -134,9 +134,11 @@ static double guess_end(Task *task, Direction *direction) {
     return found;
 }
 
-static SearchOptions maximum_options(const Task *task, double margin) {
+static SearchOptions slab_options(const Task *task, double margin) {
     SearchOptions options = search_options_default();
     options.maximize = true;
+    options.value_only = true;
+    options.cutoff = task->result->level.lo;
     options.limits = allowance_share(task->allowance, 1);
     if (margin > 0)
         options.tol = fmax(fmin(options.tol, margin / fmax(1, interval_mag(task->result->level))), 1e-14);
@@ -155,8 +157,7 @@ static Slab search_slab(Task *task, const Direction *direction, double y) {
     Number **ranges = NEW(Number *, task->dimension), *cut = number_from_double(direction->sign * y);
     ranges[direction->k] =
         direction->sign > 0 ? number_between(cut, parameter->hi) : number_between(parameter->lo, cut);
-    const SearchOptions options =
-        maximum_options(task, direction->slope * target_gap(task, direction, y) / 16);
+    const SearchOptions options = slab_options(task, direction->slope * target_gap(task, direction, y) / 16);
     SearchResult found = {0};
     Slab slab = SLAB_FAILED;
     if (domain_search(&found, task->model, ranges, task->start, &options, task->allowance, task->error)) {

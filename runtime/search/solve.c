@@ -25,13 +25,13 @@ typedef struct {
     Machine *residual_machine, *jacobian_machine;
     size_t residual_size, jacobian_size;
     Newton *newton;
-    BoxList current, next;
+    Cover current, next;
     Interval *boxes, *centers, *residuals, *results; /* of one batch */
     Interval *jacobian, *before;
     double *center, *scores, *scales;
 } Sweep;
 
-void box_list_push(BoxList *list, const Interval *box, size_t dimension) {
+void cover_add(Cover *list, const Interval *box, size_t dimension) {
     ARRAY_RESERVE(*list, list->count + dimension);
     memcpy(list->items + list->count, box, dimension * sizeof *box);
     list->count += dimension;
@@ -104,9 +104,9 @@ static size_t choose_cut(Sweep *sweep, const Interval *box, bool has_jacobian) {
 static void push_halves(Sweep *sweep, Interval *box, size_t k, Interval gap) {
     const Interval side = box[k];
     box[k].hi = gap.lo;
-    box_list_push(&sweep->next, box, sweep->dimension);
+    cover_add(&sweep->next, box, sweep->dimension);
     box[k] = (Interval){gap.hi, side.hi};
-    box_list_push(&sweep->next, box, sweep->dimension);
+    cover_add(&sweep->next, box, sweep->dimension);
 }
 
 /* A box with at most one root needs no cut if it is tiny, or if rounding errors or the data hide on which
@@ -142,14 +142,14 @@ static bool try_newton(Sweep *sweep, Interval *box, const Interval *center, cons
     if (step.empty)
         return true;
     if (step.unique)
-        box_list_push(&sweep->solver->proved, box, n);
+        cover_add(&sweep->solver->proved, box, n);
     else if (is_settled(sweep, box, residual))
-        box_list_push(&sweep->solver->undecided, box, n);
+        cover_add(&sweep->solver->undecided, box, n);
     else if (step.split && interval_width(step.gap) > 0.125 * interval_width(box[step.coordinate]) &&
              can_split(sweep, box[step.coordinate], box_norm(box, n), step.coordinate))
         push_halves(sweep, box, step.coordinate, step.gap);
     else if (shrank_much(sweep, box))
-        box_list_push(&sweep->next, box, n);
+        cover_add(&sweep->next, box, n);
     else
         return false;
     return true;
@@ -186,7 +186,7 @@ static void process_box(Sweep *sweep, size_t index) {
         return;
     const size_t k = choose_cut(sweep, box, is_lipschitz);
     if (k == n)
-        box_list_push(&sweep->solver->undecided, box, n);
+        cover_add(&sweep->solver->undecided, box, n);
     else
         push_halves(sweep, box, k, interval_point(domain_split_point(box[k])));
 }
@@ -311,7 +311,7 @@ static void set_aside_crowds(Sweep *sweep) {
     size_t kept = 0;
     for (size_t i = 0; i < count; i++)
         if (crowds[labels[i]].votes >= SAMPLES / 4 && meets_xtol(sweep, boxes + i * n))
-            box_list_push(&sweep->solver->undecided, boxes + i * n, n);
+            cover_add(&sweep->solver->undecided, boxes + i * n, n);
         else
             memmove(boxes + kept++ * n, boxes + i * n, n * sizeof *boxes);
     sweep->current.count = kept * n;
@@ -342,7 +342,7 @@ static SearchLimit run_generations(Sweep *sweep) {
         allowance_report(sweep->solver->allowance, "solving", INTERVAL_ENTIRE);
         if (sweep->current.count > 0)
             continue;
-        const BoxList spent = sweep->current;
+        const Cover spent = sweep->current;
         sweep->current = sweep->next;
         sweep->next = spent;
         if (sweep->current.count / n >= examine_at) {
@@ -386,9 +386,9 @@ static void cover_roots(Solver *solver, const Context *context) {
     if (limit != SEARCH_LIMIT_NONE)
         solver->result->limit = limit;
     for (size_t at = 0; at < sweep.current.count; at += n)
-        box_list_push(&solver->undecided, sweep.current.items + at, n);
+        cover_add(&solver->undecided, sweep.current.items + at, n);
     for (size_t at = 0; at < sweep.next.count; at += n)
-        box_list_push(&solver->undecided, sweep.next.items + at, n);
+        cover_add(&solver->undecided, sweep.next.items + at, n);
     narrowing_free(&sweep.narrowing);
     machine_free(sweep.residual_machine);
     machine_free(sweep.jacobian_machine);

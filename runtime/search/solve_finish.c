@@ -14,8 +14,8 @@ typedef struct {
     Coordinates all;
     Narrowing narrowing; /* of the equations alone */
     Requirements *requirements;
-    BoxList roots;    /* each holds exactly one root, which is in the domain */
-    BoxList doubtful; /* boxes that hold any others */
+    Cover roots;    /* each holds exactly one root, which is in the domain */
+    Cover doubtful; /* boxes that hold any others */
     Interval *box, *region, *entire;
     double *point;
 } Finish;
@@ -37,8 +37,8 @@ static void file_root(Finish *finish, Interval *box) {
     }
     const Truth allowed = requirements_hold(finish->requirements, box);
     if (allowed != TRUTH_FALSE)
-        box_list_push(inside && allowed == TRUTH_TRUE ? &finish->roots : &finish->doubtful, box,
-                      finish->dimension);
+        cover_add(inside && allowed == TRUTH_TRUE ? &finish->roots : &finish->doubtful, box,
+                  finish->dimension);
 }
 
 /* True if the hull holds no root but the one that this files, if any. */
@@ -79,7 +79,7 @@ static Interval *hulls_of(const Interval *boxes, const size_t *labels, size_t co
 
 /* Takes the list apart by clusters. If its boxes are roots already, only those that touch need a new proof.
  * Returns whether any cluster was tried. */
-static bool resolve_clusters(Finish *finish, BoxList list, bool are_roots, size_t attempts) {
+static bool resolve_clusters(Finish *finish, Cover list, bool are_roots, size_t attempts) {
     const size_t n = finish->dimension, count = list.count / n;
     size_t *labels = NEW(size_t, count);
     const size_t clusters = cluster_label(labels, list.items, count, n, NULL);
@@ -90,7 +90,7 @@ static bool resolve_clusters(Finish *finish, BoxList list, bool are_roots, size_
         sizes[labels[i]]++;
     for (size_t c = 0; c < clusters; c++)
         if (are_roots && sizes[c] == 1) {
-            box_list_push(&finish->roots, hulls + c * n, n);
+            cover_add(&finish->roots, hulls + c * n, n);
             resolved[c] = true;
         } else {
             resolved[c] = c < attempts && !context_interrupted(finish->solver->allowance->context) &&
@@ -98,7 +98,7 @@ static bool resolve_clusters(Finish *finish, BoxList list, bool are_roots, size_
         }
     for (size_t i = 0; i < count; i++)
         if (!resolved[labels[i]])
-            box_list_push(&finish->doubtful, list.items + i * n, n);
+            cover_add(&finish->doubtful, list.items + i * n, n);
     free(labels);
     free(hulls);
     free(sizes);
@@ -152,7 +152,7 @@ static void add_root(Finish *finish, size_t index, const Interval *box) {
 }
 
 /* Rounding errors scatter boxes around a multiple root, so clusters that nearly touch count as one. */
-static size_t label_doubtful(size_t *labels, const BoxList *list, size_t n) {
+static size_t label_doubtful(size_t *labels, const Cover *list, size_t n) {
     const size_t count = list->count / n, pieces = cluster_label(labels, list->items, count, n, NULL);
     Interval *hulls = hulls_of(list->items, labels, count, pieces, n);
     double *slack = NEW(double, pieces *n);
@@ -266,11 +266,11 @@ void solver_finish(Solver *solver, size_t index) {
         file_root(&finish, solver->proved.items + at);
     resolve_clusters(&finish, solver->undecided, false,
                      solver->result->limit == SEARCH_LIMIT_NONE ? SIZE_MAX : ATTEMPTS_WHEN_STOPPED);
-    solver->undecided = (BoxList){0};
+    solver->undecided = (Cover){0};
     bool touching = true;
     for (size_t round = 0; touching; round++) {
-        const BoxList roots = finish.roots;
-        finish.roots = (BoxList){0};
+        const Cover roots = finish.roots;
+        finish.roots = (Cover){0};
         touching = resolve_clusters(&finish, roots, true, round < MERGE_ROUNDS ? SIZE_MAX : 0);
     }
     for (size_t at = 0; at < finish.roots.count; at += n)

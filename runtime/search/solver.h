@@ -7,7 +7,7 @@
 #include "runtime/search/zero.h"
 
 /* Boxes one after another; `count` is of their sides. */
-typedef ARRAY(Interval) BoxList;
+typedef ARRAY(Interval) Cover;
 
 typedef struct {
     Model *lowered;
@@ -18,11 +18,11 @@ typedef struct {
     System *system;
     ZeroProver *prover;
     /* Every root of the domain lies in a box of these two lists. */
-    BoxList proved; /* each holds exactly one root, which may lie outside the domain */
-    BoxList undecided;
+    Cover proved; /* each holds exactly one root, which may lie outside the domain */
+    Cover undecided;
 } Solver;
 
-void box_list_push(BoxList *list, const Interval *box, size_t dimension);
+void cover_add(Cover *list, const Interval *box, size_t dimension);
 /* Appends the points of model number `index`, and their boxes, to the result. */
 void solver_finish(Solver *solver, size_t index);
 

@@ -26,6 +26,8 @@ const char *limit_reason(SearchLimit limit) {
         [SEARCH_LIMIT_PRECISION] = "the precision allows no more; ask for less",
         [SEARCH_LIMIT_DATA] = "the width of the data, and not of the boxes, sets the answer's",
         [SEARCH_LIMIT_UNBOUNDED] = "the answer seems to be unbounded",
+        [SEARCH_LIMIT_STALLED] =
+            "the search had almost ceased to gain, as it does along a ridge; set `time` to let it go on",
     };
     return reasons[limit];
 }

@@ -101,9 +101,14 @@ static Formula *draw(size_t dimension, size_t depth, bool in_sum) {
     if (depth == 0 || harness_below(8) == 0)
         return draw_leaf(formula, dimension, in_sum);
     draw_operation(formula, in_sum);
-    for (size_t k = 0; k < formula->count; k++)
-        formula->parts[k] = draw(dimension, formula->count == 4 && depth > 1 ? 1 : depth - 1,
-                                 in_sum || formula->form == FORM_SUM || formula->form == FORM_LEAST);
+    for (size_t k = 0; k < formula->count; k++) {
+        /* The graph refuses a column as an exponent, and a script's sum is then written out. */
+        const bool is_row_exponent = in_sum && formula->form == FORM_APPLY && formula->op == OP_POW && k == 1;
+        formula->parts[k] = is_row_exponent
+                                ? draw(dimension, 0, false)
+                                : draw(dimension, formula->count == 4 && depth > 1 ? 1 : depth - 1,
+                                       in_sum || formula->form == FORM_SUM || formula->form == FORM_LEAST);
+    }
     return formula;
 }
 

@@ -26,6 +26,7 @@ static Trial trial_draw(size_t depth) {
     trial.model = formula_model(trial.parameters, trial.box, trial.dimension);
     trial.formula = formula_draw(trial.dimension, 1 + harness_below(depth));
     ARRAY_PUSH(trial.model->outputs, formula_record(trial.formula, trial.model->graph, trial.parameters));
+    CHECK(trial.model->outputs.items[0] != NO_NODE, "the graph refused %s", formula_text(trial.formula));
     return trial;
 }
 

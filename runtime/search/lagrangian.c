@@ -101,6 +101,7 @@ static bool bound_by_lagrangian(Worker *worker, Trial *trial, const TermBounds *
     add_terms(&form, slopes, worker, bounds, 0, terms->first_constraint);
     form.base.hi = INFINITY;
     memcpy(trial->slopes, slopes, n * sizeof(Interval));
+    trial->reweighted = true;
     return trial_narrow(worker, trial, &form);
 }
 

@@ -48,14 +48,18 @@ static NodeId *level_roots(const Problem *problem) {
     return roots;
 }
 
-static bool find_data(const Problem *problem) {
+static void survey(Problem *problem) {
     const Graph *const graph = problem->model->graph;
     size_t count;
     NodeId *const roots = level_roots(problem);
     NodeId *const nodes = graph_reachable(&count, graph, roots, problem->model->constraints.count + 1);
     bool found = false;
-    for (size_t k = 0; k < count && !found; k++)
-        found = holds_data(graph_node(graph, nodes[k]));
+    for (size_t k = 0; k < count; k++) {
+        const Node *const node = graph_node(graph, nodes[k]);
+        if (node->kind == NODE_PARAMETER)
+            problem->ranges[node->index].used = true;
+        found = found || holds_data(node);
+    }
     for (size_t i = 0; i < problem->dimension; i++) {
         const Range *const range = &problem->ranges[i];
         found |= is_wide(range->lower_face.lo, range->lower_face.hi) ||
@@ -63,7 +67,7 @@ static bool find_data(const Problem *problem) {
     }
     free(nodes);
     free(roots);
-    return found;
+    problem->has_data = found;
 }
 
 Problem *problem_new(Model *model, bool structure, const Context *context) {
@@ -75,7 +79,7 @@ Problem *problem_new(Model *model, bool structure, const Context *context) {
     problem->ranges = NEW(Range, problem->dimension + 1);
     for (size_t i = 0; i < problem->dimension; i++)
         problem->ranges[i] = range_of(&model->parameters.items[i]);
-    problem->has_data = find_data(problem);
+    survey(problem);
     problem->terms = terms_new(model, problem->objective, context);
     if (structure && problem->dimension > 0 && !(problem->terms && problem->terms->group_count > 0))
         problem->likelihood = likelihood_new(model, problem->objective, context);

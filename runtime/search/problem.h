@@ -14,6 +14,7 @@ typedef struct {
     Interval outer, inner;
     Interval lower_face, upper_face;
     bool pinned; /* the range is one number */
+    bool used;   /* by the objective or a constraint */
 } Range;
 
 typedef enum {

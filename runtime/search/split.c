@@ -42,17 +42,23 @@ static double relative_width(Interval x, const Range *range) {
     return fmin(interval_width(x) / range_scale(range, interval_mag(x)), 1);
 }
 
-static bool may_split(const Worker *worker, Interval x) {
+static bool may_split(const Worker *worker, const Trial *trial, size_t i) {
     const Goal *const goal = &worker->task->goal;
-    return is_splittable(x) && (goal->phase != PHASE_WIDTH || interval_width(x) > goal->xtol);
+    const Interval x = trial->box->ends[i];
+    if (goal->xtol < INFINITY && interval_width(x) > goal->xtol)
+        return is_splittable(x);
+    const bool level = trial->inside && trial->decoration >= DECORATION_CONTINUOUS && !trial->reweighted &&
+                       trial->slopes[i].lo == 0 && trial->slopes[i].hi == 0;
+    return goal->phase != PHASE_WIDTH && worker->problem->ranges[i].used && !level && is_splittable(x);
 }
 
-static size_t longest_side(const Worker *worker, const Interval *ends) {
+static size_t longest_side(const Worker *worker, const Trial *trial) {
+    const Interval *const ends = trial->box->ends;
     size_t best = worker->dimension;
     double longest = 0;
     for (size_t i = 0; i < worker->dimension; i++) {
         const double width = interval_is_bounded(ends[i]) ? interval_width(ends[i]) : 1 / (1 + log2(1 + interval_mig(ends[i])));
-        if (width > longest && may_split(worker, ends[i])) {
+        if (width > longest && may_split(worker, trial, i)) {
             longest = width;
             best = i;
         }
@@ -68,7 +74,7 @@ static size_t most_influential(const Worker *worker, const Trial *trial) {
     size_t steepest = n, widest = n;
     double most_change = 0, most_width = -1, steepest_width = 0;
     for (size_t i = 0; i < n; i++) {
-        if (!may_split(worker, ends[i]))
+        if (!may_split(worker, trial, i))
             continue;
         const double width = relative_width(ends[i], &worker->problem->ranges[i]);
         if (width > most_width) {
@@ -130,8 +136,8 @@ void split_choose(Worker *worker, Trial *trial) {
     const size_t n = worker->dimension;
     const bool textbook = worker->task->textbook;
     Box *const box = trial->box;
-    const bool advised = trial->advice < n && may_split(worker, box->ends[trial->advice]);
-    size_t i = textbook ? longest_side(worker, box->ends) : advised ? trial->advice : most_influential(worker, trial);
+    const bool advised = trial->advice < n && may_split(worker, trial, trial->advice);
+    size_t i = textbook ? longest_side(worker, trial) : advised ? trial->advice : most_influential(worker, trial);
     box->split = NO_SPLIT;
     if (box->reruns < MOST_RERUNS && (!advised || trial->wants_slopes) && has_shrunk(worker, trial, i))
         return;

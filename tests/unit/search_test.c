@@ -26,7 +26,8 @@ static void describe(Case *c, const char *before, const Formula *formula) {
     snprintf(c->text + used, sizeof c->text - used, "%s%s", before, formula_text(formula));
 }
 
-static void draw_case(Case *c) {
+/* False if the graph refuses a formula, as it does a power whose exponent is data. */
+static bool draw_case(Case *c) {
     *c = (Case){.dimension = 1 + harness_below(MOST), .form = (Form)harness_below(SHAPES)};
     NodeId parameters[MOST];
     formula_draw_box(c->box, c->dimension);
@@ -54,6 +55,7 @@ static void draw_case(Case *c) {
         ARRAY_PUSH(c->model->constraints, formula_record(c->h, graph, parameters));
         describe(c, " WHERE 0 >= ", c->h);
     }
+    return objective != NO_NODE && (!c->h || c->model->constraints.items[0] != NO_NODE);
 }
 
 static void clear_case(Case *c) {
@@ -130,7 +132,8 @@ TEST(search, random_formulas) {
     const size_t trials = harness_trials(500);
     for (size_t trial = 0; trial < trials; trial++) {
         Case c;
-        draw_case(&c);
+        while (!draw_case(&c))
+            clear_case(&c);
         SearchResult results[COUNT_OF(names)];
         for (size_t k = 0; k < COUNT_OF(names); k++) {
             SearchOptions options = search_options_default();

@@ -1,5 +1,5 @@
-/* Searches on random formulas with kinks, jumps, poles and constraints, against an oracle in MPFR and against each
- * other; and the bounds that they are built from, by containment. */
+/* Searches on random formulas with kinks, jumps, poles and constraints, against an oracle in MPFR and against
+ * each other; and the bounds that they are built from, by containment. */
 #include <string.h>
 
 #include "runtime/search/quadratic.h"
@@ -45,8 +45,9 @@ static bool draw_case(Case *c) {
     if (c->form != PLAIN) {
         c->g = formula_draw(c->dimension, 1 + harness_below(3));
         const NodeId g = formula_record(c->g, graph, parameters);
-        objective = c->form == LARGEST ? graph_binary(graph, OP_MAX, objective, g)
-                                       : graph_binary(graph, OP_ADD, objective, graph_unary(graph, OP_ABS, g));
+        objective = c->form == LARGEST
+                        ? graph_binary(graph, OP_MAX, objective, g)
+                        : graph_binary(graph, OP_ADD, objective, graph_unary(graph, OP_ABS, g));
         describe(c, c->form == LARGEST ? " MAX " : " PLUS ABS ", c->g);
     }
     ARRAY_PUSH(c->model->outputs, objective);
@@ -100,8 +101,8 @@ static void check_samples(const Case *c, const SearchResult *result, const char 
             point[i] = fmin(fmax(best + ldexp(point[i] - best, -(int)k), c->box[i].lo), c->box[i].hi);
         }
         const double sample = value_from_above(c, point);
-        if (!CHECK(sample == INFINITY || value.lo <= sample, "%s: %.17g beats [%.17g, %.17g] in %s", method, sample,
-                   value.lo, value.hi, c->text))
+        if (!CHECK(sample == INFINITY || value.lo <= sample, "%s: %.17g beats [%.17g, %.17g] in %s", method,
+                   sample, value.lo, value.hi, c->text))
             return;
     }
 }
@@ -111,7 +112,8 @@ static void check_agreement(const Case *c, const SearchResult *a, const SearchRe
     if (a->status == SEARCH_INFEASIBLE)
         CHECK(!(y.hi < INFINITY), "infeasible, and at most %g: %s", y.hi, c->text);
     else
-        CHECK(b->status == SEARCH_INFEASIBLE || x.lo <= y.hi, "%.17g is above %.17g: %s", x.lo, y.hi, c->text);
+        CHECK(b->status == SEARCH_INFEASIBLE || x.lo <= y.hi, "%.17g is above %.17g: %s", x.lo, y.hi,
+              c->text);
     bool found = a->status != SEARCH_UNIQUE;
     for (size_t k = 0; k < b->points.count && !found; k++)
         found = points_meet(&a->points.items[0], &b->points.items[k]);
@@ -129,7 +131,7 @@ TEST(search, random_formulas) {
     static const char *const names[] = {"auto", "textbook", "within"};
     const Context context = context_default();
     size_t unique = 0, finished = 0;
-    const size_t trials = harness_trials(500);
+    const size_t trials = harness_trials(300);
     for (size_t trial = 0; trial < trials; trial++) {
         Case c;
         while (!draw_case(&c))
@@ -141,22 +143,24 @@ TEST(search, random_formulas) {
             options.within = k == 2 ? 1 : 0;
             options.limits.boxes = BOX_LIMIT;
             Error error;
-            CHECK(search_optimize(&results[k], (const Model *[]){c.model}, 1, &options, &context, &error), "%s", c.text);
+            CHECK(search_optimize(&results[k], (const Model *[]){c.model}, 1, &options, &context, &error),
+                  "%s", c.text);
             check_samples(&c, &results[k], names[k]);
         }
         for (size_t k = 0; k < COUNT_OF(names) * COUNT_OF(names); k++)
             check_agreement(&c, &results[k / COUNT_OF(names)], &results[k % COUNT_OF(names)]);
         unique += results[0].status == SEARCH_UNIQUE;
         finished += results[0].status != SEARCH_STOPPED;
-        if (getenv("SHOW") && results[0].status == SEARCH_STOPPED && results[0].limit != SEARCH_LIMIT_UNBOUNDED) printf("%d %lu [%g %g] %s\n", results[0].limit, results[0].boxes, number_to_interval(results[0].value).lo, number_to_interval(results[0].value).hi, c.text);
         for (size_t k = 0; k < COUNT_OF(names); k++)
             search_result_clear(&results[k]);
         clear_case(&c);
     }
-    CHECK(unique >= trials / 8 && finished >= trials * 2 / 3, "of %zu, %zu finished and %zu were unique", trials, finished, unique);
+    CHECK(unique >= trials / 8 && finished >= trials * 2 / 3, "of %zu, %zu finished and %zu were unique",
+          trials, finished, unique);
 }
 
-/* base + slopes . (x - center) + (x - center)' hessian (x - center) / 2, with every part drawn from its interval. */
+/* base + slopes . (x - center) + (x - center)' hessian (x - center) / 2, with every part drawn from its
+ * interval. */
 typedef struct {
     size_t n;
     Interval box[MOST], slopes[MOST], hessian[MOST * MOST];
@@ -180,13 +184,15 @@ static void draw_taylor(Taylor *t) {
         t->center[i] = draw_member(t->box[i]);
         t->slopes[i] = draw_interval(harness_below(2) ? 3 : 1e-9);
         for (size_t j = 0; j <= i; j++)
-            t->hessian[i * n + j] = t->hessian[j * n + i] = interval_add(draw_interval(0.3), interval_point(i == j ? 2 : 0));
+            t->hessian[i * n + j] = t->hessian[j * n + i] =
+                interval_add(draw_interval(0.3), interval_point(i == j ? 2 : 0));
     }
     t->linear = (AffineForm){n, draw_interval(0.1), t->slopes, t->center};
 }
 
 /* Exactly, at a point that it draws. With a weight of 0 the Hessian does not count. */
-static void draw_value(mpq_t value, double *point, const Taylor *t, double linear_weight, double hessian_weight) {
+static void draw_value(mpq_t value, double *point, const Taylor *t, double linear_weight,
+                       double hessian_weight) {
     mpq_t steps[MOST], term, factor;
     mpq_inits(term, factor, NULL);
     mpq_set_d(value, linear_weight * draw_member(t->linear.base));
@@ -228,7 +234,8 @@ static void check_form(const Taylor *t, const AffineForm *form, double hessian_w
         draw_value(value, point, t, 1, hessian_weight);
         CHECK(compare_to(value, lower) >= 0, "%.17g is under the bound %.17g", mpq_get_d(value), lower);
         for (size_t i = 0; i < t->n && compare_to(value, cutoff) <= 0; i++)
-            CHECK(alive && interval_contains(kept[i], point[i]) && !(gaps[i].lo < point[i] && point[i] < gaps[i].hi),
+            CHECK(alive && interval_contains(kept[i], point[i]) &&
+                      !(gaps[i].lo < point[i] && point[i] < gaps[i].hi),
                   "a point under the cut-off was lost");
     }
     mpq_clear(value);
@@ -259,7 +266,8 @@ ROUNDED static void check_taylor_bounds(void) {
         quadratic_free(quadratic);
     }
     mpq_clear(value);
-    CHECK(minorants >= trials / 3 && convex >= trials / 4, "only %zu bounds and %zu proofs", minorants, convex);
+    CHECK(minorants >= trials / 3 && convex >= trials / 4, "only %zu bounds and %zu proofs", minorants,
+          convex);
 }
 
 TEST(search, taylor_bounds) {

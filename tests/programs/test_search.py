@@ -1,0 +1,106 @@
+"""Published optima, and results that must not depend on threads."""
+
+import re
+from fractions import Fraction
+
+from support import ROOT, ends, holds, run, values
+
+PRIMATES = (ROOT / "examples/primates.rig").read_text().split("let best")[0]
+CLASSIC = f'import "{ROOT}/examples/classic.rig"\n'
+
+
+def width(value):
+    return ends(value)[1] - ends(value)[0]
+
+
+def near(value, text):
+    """Whether the interval meets the numbers that round to the text, or that it is cut from."""
+    unit = Fraction(1, 10 ** len(text.partition(".")[2]))
+    return ends(value)[0] <= Fraction(text) + unit and Fraction(text) - unit <= ends(value)[1]
+
+
+def test_primates_example():
+    done = run(ROOT / "examples/primates.rig")
+    assert done.returncode == 0 and "exactly one point attains it" in done.stdout, done.stdout + done.stderr
+    assert "-2656.9364709" in done.stdout
+    assert re.search(r"\((Chimpanzee[^()]*Gorilla|Orangutan[^()]*Gibbon)[^(),]*\)[:,)]", done.stdout), done.stdout
+
+
+def test_the_papers_maxima():
+    trees = {"(Chimpanzee,Gorilla,Orangutan);": "-2150.3180658566",
+             "(Chimpanzee,Gorilla,Orangutan,Gibbon);": "-2702.74345019644",
+             "((Chimpanzee,Gorilla),Orangutan,Gibbon);": "-2656.93647094656",
+             "((Chimpanzee,Orangutan),Gorilla,Gibbon);": "-2699.87813617",
+             "((Chimpanzee,Gibbon),Gorilla,Orangutan);": "-2698.5586285405"}
+    script = "".join(f'let t = newick("{tree}"); maximize jc69(t, subset(apes, t.leaves))\n' for tree in trees)
+    results = values(PRIMATES + script)
+    for result, expected in zip(results, trees.values(), strict=True):
+        assert result["status"] == "unique" and near(result["value"], expected), result
+        assert width(result["value"]) < 2e-12 and all(width(t) < 2e-16 for t in result["at"]["t"]), result
+    assert all(map(near, results[0]["at"]["t"], ["0.059816221384", "0.054167416794", "0.13299089685"]))
+
+
+def test_textbook_proves_three_taxa():
+    [result] = values(PRIMATES + 'let t = newick("(Chimpanzee,Gorilla,Orangutan);")\n'
+                      'maximize jc69(t, subset(apes, t.leaves)) with method = "textbook"')
+    assert result["status"] == "unique" and near(result["value"], "-2150.3180658566"), result
+    assert result["evaluations"]["hessian"] >= result["boxes"] > 100
+
+
+def test_within_gives_each_close_tree():
+    script = "maximize {jc69(t, apes) for t in topologies(apes.names)} with within = "
+    two, three = values(f"{PRIMATES}{script}42\n{script}50")
+    expected = ["-2656.93647094656", "-2698.5586285405", "-2699.87813617"]
+    for result, count in (two, 2), (three, 3):
+        assert len(result["points"]) == count == len({point["model"] for point in result["points"]}), result
+        assert all(p["unique"] and near(p["value"], text) for p, text in zip(result["points"], expected)), result
+
+
+def test_classic_problems():
+    problems = {"camel": ("-1.0316284535", 2), "goldstein_price": ("3.0000000000", 1), "shubert": ("-186.73090883", 18),
+                "trefethen": ("-3.3068686475", 1), "kowalik": ("0.000307485988", 1), "rosenbrock(30)": ("0.0000000000", 1),
+                "michalewicz(10)": ("-9.660151716", 1), "michalewicz(20)": ("-19.637013599", 1),
+                "eggholder(3)": ("-1888.3213909", 1), "rana(2)": ("-511.7328819", 1), "rana(3)": ("-1023.4166105", 1),
+                "keane(3)": ("-0.515785503", 1), "keane(4)": ("-0.622281026", 1)}
+    results = values(CLASSIC + "".join(f"minimize {call}\n" for call in problems))
+    for (call, (minimum, count)), result in zip(problems.items(), results, strict=True):
+        assert near(result["value"], minimum) and len(result["points"]) == count, (call, result)
+        assert all(point["unique"] for point in result["points"]), (call, result)
+
+
+def test_textbook_agrees_on_classic_problems():
+    calls = ["camel", "goldstein_price", "shubert", "trefethen", "michalewicz(3)"]
+    results = values(CLASSIC + "".join(f'minimize {c}\nminimize {c} with method = "textbook"\n' for c in calls))
+    for auto, textbook in zip(results[::2], results[1::2]):
+        assert auto["status"] == textbook["status"] and len(auto["points"]) == len(textbook["points"])
+        assert abs(ends(auto["value"])[0] - ends(textbook["value"])[0]) < 1e-12
+
+
+def test_trefethen_to_100_digits():
+    digits = "-3.3068686474752372800761137708985156571664823614762882175012930854963091998378882950358254880752834992"
+    for option in "", "with tol = 1e-105":
+        [result] = values(f"{CLASSIC}minimize trefethen {option}", "--precision", 400)
+        assert result["status"] == "unique" and near(result["value"], digits) and width(result["value"]) < 1e-105
+        assert near(result["at"]["x"], "-0.024403079694375171904") and width(result["at"]["y"]) < 1e-105
+
+
+def test_minimax_problems():
+    problems = (ROOT / "examples/minimax.rig").read_text().split("let pruned")[0]
+    results = values(problems + "for m in problems; print minimize m; end")
+    assert [len(result["points"]) for result in results] == [1, 1, 1, 1, 1, 3, 3, 1, 6, 10]
+    assert all(result["status"] != "stopped" for result in results)
+    assert all(point["unique"] for result in results for point in result["points"])
+    for k, minimum in {0: "3/16", 1: "1/2", 2: 1, 4: "3/4", 5: 0, 6: 0}.items():
+        assert holds(results[k]["value"], minimum), results[k]
+    assert near(results[7]["value"], "-0.83826578863785517") and near(results[7]["at"]["x"], "2.78536450932030756")
+
+
+def test_threads_change_nothing():
+    script = CLASSIC + "minimize kowalik\nminimize eggholder(4)\nminimize {keane(4), keane(3)}"
+    assert values(script, "--threads", 1) == values(script, "--threads", 3)
+
+
+def test_every_kernel_agrees():
+    for kernel in "portable", "mpfi":
+        [result] = values(CLASSIC + "minimize camel", "--kernel", kernel)
+        assert near(result["value"], "-1.0316284535") and [p["unique"] for p in result["points"]] == [True, True]

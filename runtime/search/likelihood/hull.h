@@ -11,6 +11,13 @@
 
 typedef struct HullClass HullClass;
 
+/* Guesses about one coordinate of a box. */
+typedef struct {
+    double length; /* how much the choice of a point along it matters, on a scale shared by all */
+    double middle; /* the position that halves that */
+    double slack;  /* by what share the hull exceeds the arguments because it is so long */
+} Extent;
+
 typedef struct {
     const HullClass *class;
     size_t dimension;
@@ -39,9 +46,7 @@ struct HullClass {
     bool (*weigh)(HullWorker *worker, double *table, const double *factors);
     /* Holds every value of coordinate i whose position is in the interval. */
     Interval (*preimage)(HullWorker *worker, size_t i, Interval positions);
-    /* A guess at how much the choice of a point along coordinate i matters, on a scale shared by all; and at
-     * the position that halves it. */
-    double (*extent)(HullWorker *worker, size_t i, double *middle);
+    Extent (*extent)(HullWorker *worker, size_t i);
     /* An upper bound on rise * s(x) - slope * (x - lo) along coordinate i, for a slope that it chooses. */
     double (*straighten)(HullWorker *worker, size_t i, double rise, double *slope);
 };

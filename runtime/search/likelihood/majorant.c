@@ -5,6 +5,7 @@
  * same time. */
 #include "runtime/search/likelihood/majorant.h"
 
+#include <float.h>
 #include <string.h>
 
 #include "runtime/dag/jet.h"
@@ -38,7 +39,8 @@ struct MajorantWorker {
     Machine *at_points, *on_cells;
     size_t point_count, cell_count;
     Interval *boxes, *values, *cells;
-    double knots[MOST_COORDINATES][KNOTS], positions[MOST_COORDINATES][KNOTS], extents[MOST_COORDINATES];
+    double knots[MOST_COORDINATES][KNOTS], positions[MOST_COORDINATES][KNOTS], extents[MOST_COORDINATES],
+        slacks[MOST_COORDINATES];
     double (*corners)[MOST_ENDS];
 };
 
@@ -241,8 +243,8 @@ static void choose_positions(MajorantWorker *worker) {
 }
 
 /* Heights at the knots whose interpolation on each cell is at least the node's size there. Returns the
- * largest. */
-static double find_heights(double *heights, const MajorantWorker *worker, size_t k) {
+ * largest. `errors` receives a guess at what each coordinate adds to them. */
+static double find_heights(double *heights, double *errors, const MajorantWorker *worker, size_t k) {
     const Majorants *const majorants = worker->majorants;
     const Input *const input = &majorants->inputs[k];
     const size_t points = power_of(KNOTS, input->arity), ends = (size_t)1 << input->arity,
@@ -257,19 +259,26 @@ static double find_heights(double *heights, const MajorantWorker *worker, size_t
         const Interval *const results =
             worker->cells + spread(majorants, input, cell, CELLS) * stride + input->output;
         const double ceiling = interval_is_empty(results[0]) ? 0 : size_of(results[0]);
-        double error = results[1].lo > 0 ? 0 : INFINITY, mean = 0;
+        double error = results[1].lo > 0 ? 0 : INFINITY, mean = 0, parts[MOST_COLOURS];
         size_t corners[MOST_ENDS] = {0};
         for (size_t j = 0; j < input->arity; j++) {
             const size_t place = digit(cell, CELLS, j), step = power_of(KNOTS, j);
             const double width =
                 worker->knots[input->coordinate[j]][place + 1] - worker->knots[input->coordinate[j]][place];
-            error += width * width * size_of(results[2 + j]) / 8;
+            const double part = width * width * size_of(results[2 + j]) / 8;
+            error += part;
+            parts[j] = part < 1e100 ? part : 1e100;
             for (size_t end = 0; end < ends; end++)
                 corners[end] += (place + (end >> j & 1)) * step;
         }
         for (size_t end = 0; end < ends; end++)
             mean += sizes[corners[end]];
         const bool interpolates = mean / (double)ends + error < ceiling;
+        const double added = interpolates ? error : fmax(0, ceiling - mean / (double)ends);
+        for (size_t j = 0; j < input->arity; j++) {
+            const double share = parts[j] < error ? added * (parts[j] / fmin(error, 1e100)) : added;
+            errors[j] = share > errors[j] ? share : errors[j];
+        }
         double top = 0;
         for (size_t end = 0; end < ends; end++) {
             const double height = interpolates ? sizes[corners[end]] + error : ceiling;
@@ -282,6 +291,13 @@ static double find_heights(double *heights, const MajorantWorker *worker, size_t
     return largest;
 }
 
+static size_t corner_point(const Input *input, size_t end) {
+    size_t point = 0;
+    for (size_t j = 0; j < input->arity; j++)
+        point += (end >> j & 1) * CELLS * power_of(KNOTS, j);
+    return point;
+}
+
 /* Lifts the interpolation of the heights at the corners until it clears them all. */
 static void fit_corners(double *corners, const MajorantWorker *worker, const Input *input,
                         const double *heights) {
@@ -289,11 +305,8 @@ static void fit_corners(double *corners, const MajorantWorker *worker, const Inp
     /* Negated, so that rounding upward makes the interpolation too low. */
     double buffers[2][MOST_POINTS], *from = buffers[0], *to = buffers[1];
     for (size_t end = 0; end < ends; end++) {
-        size_t point = 0;
-        for (size_t j = 0; j < input->arity; j++)
-            point += (end >> j & 1) * CELLS * power_of(KNOTS, j);
-        corners[end] = heights[point];
-        from[end] = -heights[point];
+        corners[end] = heights[corner_point(input, end)];
+        from[end] = -corners[end];
     }
     for (size_t j = 0; j < input->arity; j++) {
         const size_t done = power_of(KNOTS, j);
@@ -334,17 +347,46 @@ static void make_geometric(double *corners, size_t ends, size_t bit) {
             factor * sloped < flat ? corners[end] * factor : fmax(corners[end], corners[end ^ bit]);
 }
 
+/* Shares out the bound's excess over the node among its coordinates, by how far the heights bend along each.
+ */
+static void blame(MajorantWorker *worker, size_t k, const double *heights, const double *errors) {
+    const Majorants *const majorants = worker->majorants;
+    const Input *const input = &majorants->inputs[k];
+    const size_t points = power_of(KNOTS, input->arity), ends = (size_t)1 << input->arity;
+    const double *const corners = worker->corners[k];
+    double excess = 0, bends[MOST_COLOURS] = {0}, total = DBL_MIN;
+    for (size_t end = 0; end < ends; end++) {
+        const size_t point = spread(majorants, input, corner_point(input, end), KNOTS);
+        excess += fmax(0, corners[end] - size_of(worker->values[point * majorants->nodes.count + k])) /
+                  (double)ends;
+    }
+    for (size_t j = 0; j < input->arity; j++) {
+        const size_t stride = power_of(KNOTS, j), i = input->coordinate[j];
+        const double *const line = heights + points / 2 - CELLS / 2 * stride,
+                            rise = line[CELLS * stride] - line[0];
+        bends[j] =
+            errors[j] + fabs(line[0] + worker->positions[i][CELLS / 2] * rise - line[CELLS / 2 * stride]);
+        if (majorants->squared >> i & 1)
+            bends[j] += rise * rise / (4 * (line[0] + line[CELLS * stride]) + DBL_MIN);
+        total += bends[j];
+    }
+    for (size_t j = 0; j < input->arity; j++)
+        worker->slacks[input->coordinate[j]] += excess * bends[j] / total;
+}
+
 bool majorants_prepare(MajorantWorker *worker, const Interval *box) {
     const Majorants *const majorants = worker->majorants;
     for (size_t i = 0; i < majorants->coordinate_count; i++)
         place_knots(worker->knots[i], box[majorants->parameter[i]]);
     evaluate(worker);
     choose_positions(worker);
+    memset(worker->slacks, 0, sizeof worker->slacks);
     for (size_t k = 0; k < majorants->nodes.count; k++) {
         const Input *const input = &majorants->inputs[k];
         const size_t ends = (size_t)1 << input->arity;
-        double heights[MOST_POINTS], *const corners = worker->corners[k], total = 0;
-        const double largest = find_heights(heights, worker, k);
+        double heights[MOST_POINTS], errors[MOST_COLOURS] = {0}, *const corners = worker->corners[k],
+                                     total = 0;
+        const double largest = find_heights(heights, errors, worker, k);
         if (!(largest < 1e30))
             return false;
         fit_corners(corners, worker, input, heights);
@@ -355,6 +397,7 @@ bool majorants_prepare(MajorantWorker *worker, const Interval *box) {
             total += corners[end];
         for (size_t end = 0; end < ends && !(total < largest * (double)ends); end++)
             corners[end] = largest;
+        blame(worker, k, heights, errors);
     }
     return true;
 }
@@ -383,9 +426,9 @@ Interval majorant_preimage(const MajorantWorker *worker, size_t i, Interval want
     return found;
 }
 
-double majorant_extent(const MajorantWorker *worker, size_t i, double *middle) {
-    *middle = fmin(fmax(worker->positions[i][CELLS / 2], 0.25), 0.75);
-    return sqrt(worker->extents[i]);
+Extent majorant_extent(const MajorantWorker *worker, size_t i) {
+    return (Extent){sqrt(worker->extents[i]), fmin(fmax(worker->positions[i][CELLS / 2], 0.25), 0.75),
+                    worker->slacks[i]};
 }
 
 double majorant_straighten(const MajorantWorker *worker, size_t i, double rise, double *slope) {

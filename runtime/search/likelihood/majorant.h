@@ -4,8 +4,7 @@
 #ifndef RIG_SEARCH_LIKELIHOOD_MAJORANT_H
 #define RIG_SEARCH_LIKELIHOOD_MAJORANT_H
 
-#include "runtime/dag/model.h"
-#include "runtime/search/likelihood/grid.h"
+#include "runtime/search/likelihood/hull.h"
 
 typedef struct Majorants Majorants;
 typedef struct MajorantWorker MajorantWorker;
@@ -23,7 +22,7 @@ bool majorants_prepare(MajorantWorker *worker, const Interval *box);
 /* The bound at each corner of the node's own coordinates. */
 const double *majorant_corners(const MajorantWorker *worker, NodeId node);
 Interval majorant_preimage(const MajorantWorker *worker, size_t i, Interval positions);
-double majorant_extent(const MajorantWorker *worker, size_t i, double *middle);
+Extent majorant_extent(const MajorantWorker *worker, size_t i);
 double majorant_straighten(const MajorantWorker *worker, size_t i, double rise, double *slope);
 
 #endif

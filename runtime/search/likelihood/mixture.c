@@ -126,12 +126,12 @@ static bool descend(double *x, const double *gram, const double *b, size_t n) {
 
 /* Maximises  sum of weight * log(mixed) - total * sum of shares,  whose best shares add up to 1 by
  * themselves. */
-double mixture_improve(Mixture *mixture) {
+void mixture_improve(Mixture *mixture) {
     const Loops *const loops = mixture->hull->loops;
     const Hull *const hull = mixture->hull->hull;
     const size_t n = mixture->count, length = hull->length;
     if (n < 2)
-        return 0;
+        return;
     double *const scale = mixture->scratch, *const loss = scale + length, *const scaled = loss + length;
     double gram[MOST_CORNERS * MOST_CORNERS], sums[MOST_CORNERS], b[MOST_CORNERS], shares[MOST_CORNERS],
         back[MOST_CORNERS];
@@ -146,7 +146,7 @@ double mixture_improve(Mixture *mixture) {
         shares[j] = mixture->shares[j];
     }
     if (!descend(shares, gram, b, n))
-        return 0;
+        return;
     double gain = 0;
     for (size_t j = 0; j < n; j++) {
         back[j] = mixture->shares[j] - shares[j];
@@ -157,11 +157,10 @@ double mixture_improve(Mixture *mixture) {
     loops->divide(loss, loss, mixture->mixed, hull->noise, length);
     const double worst = loops->largest(loss, length), step = worst > 0.85 ? 0.85 / worst : 1;
     if (!(gain > 0 && worst < INFINITY))
-        return 0;
+        return;
     for (size_t j = 0; j < n; j++)
         mixture->shares[j] = step < 1 ? mixture->shares[j] - step * back[j] : shares[j];
     settle(mixture);
-    return gain / 2;
 }
 
 bool mixture_add(Mixture *mixture, uint32_t corner, double excess) {

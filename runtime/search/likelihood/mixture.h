@@ -26,8 +26,8 @@ void mixture_clear(Mixture *mixture);
 /* Starts on the hull's current box from the corners and shares that were best on a box like it. */
 void mixture_recall(Mixture *mixture, const float *memo);
 void mixture_remember(float *memo, const Mixture *mixture);
-/* One Newton step on the shares. Returns a guess at the log-likelihood that it gained. */
-double mixture_improve(Mixture *mixture);
+/* One Newton step on the shares. */
+void mixture_improve(Mixture *mixture);
 /* `excess` is the corner's weighted sum over the total weight. False if it has the corner already. */
 bool mixture_add(Mixture *mixture, uint32_t corner, double excess);
 /* Sets the factors for the tangent at some rows. */

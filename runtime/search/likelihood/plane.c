@@ -121,8 +121,6 @@ LikelihoodVerdict likelihood_plane(LikelihoodWorker *worker, double *slopes, con
         *total = -(slope - *total);
     }
     verdict.lower = isnan(most) ? -INFINITY : -(most - rest);
-    double middle;
-    hull->class->extent(worker->hull, widest, &middle);
-    tangent_advise(&verdict, worker, box, widest, middle);
+    tangent_advise(&verdict, worker, box, widest, hull->class->extent(worker->hull, widest).middle);
     return verdict;
 }

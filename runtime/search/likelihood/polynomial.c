@@ -153,19 +153,17 @@ static Interval preimage(HullWorker *base, size_t i, Interval positions) {
 }
 
 /* A probability's estimate has the same variance everywhere on the scale of its arcsine's square root. */
-static double extent(HullWorker *base, size_t i, double *middle) {
+static Extent extent(HullWorker *base, size_t i) {
     const PolynomialWorker *const worker = (PolynomialWorker *)base;
     const Interval span = worker->polynomial->spans[i], range = worker->ranges[i];
-    *middle = 0.5;
     if (!(range.lo < range.hi) || span.hi == INFINITY)
-        return range.lo < range.hi ? interval_width(range) / range.hi : 0;
+        return (Extent){range.lo < range.hi ? interval_width(range) / range.hi : 0, 0.5, 0};
     const double scale = 0.75 / interval_width(span);
     const double near = fmax(0, span.hi - range.hi) * scale, far = fmax(0, span.hi - range.lo) * scale;
     const double a = sqrt(near), b = sqrt(far), a1 = sqrt(1 - near), b1 = sqrt(1 - far);
     const double centre = (a + b) * (a + b) / ((a + b) * (a + b) + (a1 + b1) * (a1 + b1));
-    if (far > near)
-        *middle = (far - centre) / (far - near);
-    return sqrt((b - a) * (b - a) + (b1 - a1) * (b1 - a1));
+    const double middle = far > near ? fmin(fmax((far - centre) / (far - near), 0.25), 0.75) : 0.5;
+    return (Extent){sqrt((b - a) * (b - a) + (b1 - a1) * (b1 - a1)), middle, 0};
 }
 
 static double straighten(HullWorker *base, size_t i, double rise, double *slope) {

@@ -145,8 +145,8 @@ static Interval preimage(HullWorker *base, size_t i, Interval positions) {
     return majorant_preimage(((SecantWorker *)base)->majorants, i, positions);
 }
 
-static double extent(HullWorker *base, size_t i, double *middle) {
-    return majorant_extent(((SecantWorker *)base)->majorants, i, middle);
+static Extent extent(HullWorker *base, size_t i) {
+    return majorant_extent(((SecantWorker *)base)->majorants, i);
 }
 
 static double straighten(HullWorker *base, size_t i, double rise, double *slope) {

@@ -6,6 +6,9 @@
 
 #include "runtime/tree/extrapolate.h"
 
+#define LEAST_DAMPING 0.1
+#define MOST_DAMPING 4
+
 typedef struct {
     double factor; /* of the outer product of the lengths */
     size_t end;    /* of its members */
@@ -23,6 +26,7 @@ Orthant orthant_new(const Cloud *cloud, Workshop *workshop, double curvature) {
     return (Orthant){.cloud = cloud,
                      .workshop = workshop,
                      .curvature = curvature,
+                     .damping = LEAST_DAMPING,
                      .chunks = NEW(OrthantChunk, chunk_count),
                      .chunk_count = chunk_count};
 }
@@ -119,9 +123,12 @@ double orthant_residual(const Orthant *orthant) {
     return residual;
 }
 
-/* The part of the Hessian's diagonal that no geodesic gives, and which bounds the Hessian from below. */
+/* The part of the model's diagonal that no geodesic gives, and which bounds its Hessian from below. The
+ * geodesics change as soon as a short edge changes by a multiple of itself, so the damping keeps steps near
+ * that size. It vanishes with the gradient. */
 static double own_curvature(const Orthant *orthant, size_t e) {
-    return orthant->curvature + orthant->barrier / orthant->point.lengths[e] / orthant->point.lengths[e];
+    const double x = orthant->point.lengths[e];
+    return orthant->curvature + (orthant->barrier / x + orthant->damping * fabs(orthant->gradient[e])) / x;
 }
 
 /* The Hessian times v; without v, its diagonal. */
@@ -143,63 +150,119 @@ static void apply_hessian(double *result, const Orthant *orthant, const double *
     }
 }
 
-static void find_newton_direction(double *direction, const Orthant *orthant) {
+/* The quadratic model of a step, with some edges held where `direction` puts them. */
+typedef struct {
+    const Orthant *orthant;
+    double *direction;
+    bool *held;
+    double *diagonal, *residual, *search, *image; /* `residual` is minus the model's gradient */
+} Model;
+
+static double free_residual(const Model *model) {
+    double sum = 0;
+    for (size_t e = 0; e < model->orthant->point.count; e++)
+        sum += model->held[e] ? 0 : model->residual[e] * model->residual[e];
+    return sum;
+}
+
+/* Conjugate gradients on the edges that are not held, until the squared residual is down to the goal. */
+static void minimise_model(const Model *model, double goal) {
     enum { MOST_ITERATIONS = 200 };
-    const size_t count = orthant->point.count;
-    double *const diagonal = NEW(double, 4 * count), *const residual = diagonal + count;
-    double *const search = residual + count, *const image = search + count;
-    apply_hessian(diagonal, orthant, NULL);
-    for (size_t e = 0; e < count; e++) {
-        diagonal[e] = fmax(diagonal[e], own_curvature(orthant, e));
-        residual[e] = -orthant->gradient[e];
-        direction[e] = 0;
-    }
-    const double goal = 1e-12 * vector_dot(residual, residual, count);
+    const size_t count = model->orthant->point.count;
+    double *const residual = model->residual, *const search = model->search, *const image = model->image;
     double previous = INFINITY;
-    for (size_t k = 0; k < MOST_ITERATIONS && vector_dot(residual, residual, count) > goal; k++) {
+    for (size_t k = 0; k < MOST_ITERATIONS && free_residual(model) > goal; k++) {
         for (size_t e = 0; e < count; e++)
-            image[e] = residual[e] / diagonal[e];
+            image[e] = model->held[e] ? 0 : residual[e] / model->diagonal[e];
         const double size = vector_dot(residual, image, count);
         for (size_t e = 0; e < count; e++)
-            search[e] = image[e] + size / previous * search[e];
+            search[e] = k == 0 ? image[e] : image[e] + size / previous * search[e];
         previous = size;
-        apply_hessian(image, orthant, search);
+        apply_hessian(image, model->orthant, search);
         const double length = size / vector_dot(search, image, count);
         if (!(length > 0 && length < INFINITY))
             break;
         for (size_t e = 0; e < count; e++) {
-            direction[e] += length * search[e];
+            model->direction[e] += length * search[e];
             residual[e] -= length * image[e];
         }
     }
-    free(diagonal);
 }
 
-/* Backtracks along the direction. Each edge stops short of the boundary on its own, so that one that is about
- * to vanish does not hold back the others. */
+/* How short one step may make an edge. */
+static double shortest_next(const Orthant *orthant, double length) {
+    return fmax(length * (orthant->barrier > 0 ? 0.1 : 1e-3), LEAST_LENGTH);
+}
+
+/* Holds the edges that went too far, and frees those that would now grow. False if nothing changes. */
+static bool revise_held_edges(const Model *model) {
+    const Orthant *const orthant = model->orthant;
+    bool changed = false;
+    for (size_t e = 0; e < orthant->point.count; e++) {
+        const double least = shortest_next(orthant, orthant->point.lengths[e]) - orthant->point.lengths[e];
+        const bool held = model->held[e] ? model->residual[e] <= 0 : model->direction[e] < least;
+        changed |= held != model->held[e];
+        model->held[e] = held;
+        model->direction[e] = held ? least : model->direction[e];
+    }
+    if (!changed)
+        return false;
+    apply_hessian(model->image, orthant, model->direction);
+    for (size_t e = 0; e < orthant->point.count; e++)
+        model->residual[e] = -orthant->gradient[e] - model->image[e];
+    return true;
+}
+
+/* The least point of the model that stops short of the boundary in every edge, so that an edge that is about
+ * to vanish does not hold back the others. The Hessian has no positive entry off its diagonal, which makes
+ * the set of held edges settle fast. */
+static void find_newton_direction(double *direction, const Orthant *orthant) {
+    enum { MOST_REVISIONS = 10 };
+    const size_t count = orthant->point.count;
+    double *const vectors = NEW(double, 4 * count);
+    const Model model = {orthant,         direction,           NEW(bool, count),   vectors,
+                         vectors + count, vectors + 2 * count, vectors + 3 * count};
+    apply_hessian(model.diagonal, orthant, NULL);
+    for (size_t e = 0; e < count; e++) {
+        model.diagonal[e] = fmax(model.diagonal[e], own_curvature(orthant, e));
+        model.residual[e] = -orthant->gradient[e];
+        direction[e] = 0;
+    }
+    const double goal = 1e-12 * free_residual(&model);
+    size_t revisions = 0;
+    do
+        minimise_model(&model, goal);
+    while (revisions++ < MOST_REVISIONS && revise_held_edges(&model));
+    free(model.held);
+    free(vectors);
+}
+
 static bool search_line(Orthant *orthant, const double *start, const double *gradient,
                         const double *direction) {
-    enum { MOST_PASSES = 12, MOST_TRIALS = 60 };
-    const size_t count = orthant->point.count, last_pass = orthant->passes + MOST_PASSES;
-    const double value = orthant->value, least_share = orthant->barrier > 0 ? 0.1 : 1e-3;
+    enum { MOST_TRIALS = 12 };
+    const size_t count = orthant->point.count;
+    const double value = orthant->value;
     double *const x = orthant->point.lengths, step = 1;
-    for (size_t trial = 0; trial < MOST_TRIALS && orthant->passes < last_pass; trial++) {
+    for (size_t trial = 0; trial < MOST_TRIALS; trial++) {
         double slope = 0, end_slope = 0;
         for (size_t e = 0; e < count; e++) {
-            x[e] = fmax(start[e] + step * direction[e], fmax(least_share * start[e], LEAST_LENGTH));
-            x[e] = fmin(x[e], 1 / LEAST_LENGTH);
+            x[e] = fmin(fmax(start[e] + step * direction[e], shortest_next(orthant, start[e])),
+                        1 / LEAST_LENGTH);
             slope += gradient[e] * (x[e] - start[e]);
         }
-        step *= 0.4;
         if (!(slope < 0))
-            continue;
+            break;
         evaluate(orthant);
         for (size_t e = 0; e < count; e++)
             end_slope += orthant->gradient[e] * (x[e] - start[e]);
         /* Where rounding hides the change of the value, the trapezoid rule still shows it. */
         const double change = -slope > orthant->noise ? orthant->value - value : (slope + end_slope) / 2;
-        if (change <= 1e-4 * slope)
+        if (change <= 0.2 * slope) {
+            orthant->damping = trial > 0 ? fmin(orthant->damping * 4, MOST_DAMPING)
+                                         : fmax(orthant->damping / 2, LEAST_DAMPING);
             return true;
+        }
+        step *= 0.4;
     }
     memcpy(x, start, count * sizeof *x);
     evaluate(orthant);

@@ -16,6 +16,7 @@ typedef struct {
     const Cloud *cloud;
     Workshop *workshop;
     double curvature, barrier;
+    double damping; /* of steps; it grows when one fails */
     Point point;
     double value, noise; /* the function, and about how much rounding changes it */
     /* For each edge. The derivative is (curvature + stiffness) * length - total - barrier / length. */

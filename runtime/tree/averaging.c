@@ -66,9 +66,7 @@ bool averaging_start(Averaging *averaging, const Tree *const *trees, size_t coun
 }
 
 void averaging_free(Averaging *averaging) {
-    for (size_t i = 0; i < averaging->cloud.count; i++)
-        point_free(&averaging->sightings[i].rest);
-    free(averaging->sightings);
+    sightings_free(averaging->sightings, averaging->cloud.count);
     free(averaging->distances);
     free(averaging->given);
     free(averaging->weights);
@@ -154,24 +152,6 @@ static void average_pendants(Averaging *averaging) {
     free(sums);
 }
 
-/* False if it was stopped before it came as close as it can. */
-static bool descend_in_orthant(Orthant *orthant, size_t *iterations, size_t limit) {
-    enum { MOST_STEPS = 200 };
-    double previous = INFINITY;
-    for (size_t step = 0; step < MOST_STEPS; step++) {
-        const double residual = orthant_residual(orthant);
-        if (residual < 2e-15 || (residual < 1e-12 && residual > previous / 2))
-            break;
-        if (*iterations >= limit || context_interrupted(orthant->workshop->context))
-            return false;
-        previous = residual;
-        ++*iterations;
-        if (!orthant_step(orthant))
-            break;
-    }
-    return true;
-}
-
 /* Leaves x, where the orthant is, along the descent, as far as the function still falls. */
 static void gain_edges(Orthant *orthant, const Point *x, const Point *descent) {
     enum { MOST_TRIALS = 20 };
@@ -201,7 +181,7 @@ FrechetEnd averaging_descend(Averaging *averaging, size_t *iterations, size_t li
     double lowest = INFINITY;
     FrechetEnd end = FRECHET_CONVERGED;
     for (size_t idle_rounds = 0;; ++*iterations) {
-        const bool arrived = descend_in_orthant(&orthant, iterations, limit);
+        const bool arrived = orthant_descend(&orthant, iterations, limit);
         point_copy(&averaging->point, &orthant.point);
         averaging_survey(averaging);
         averaging_resolve(averaging, arrived ? averaging->effort : 0);

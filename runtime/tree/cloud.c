@@ -144,3 +144,9 @@ double cloud_enclose(Interval *pulls, Sighting *sightings, const Cloud *cloud, c
     free(enclosure.defects);
     return defect;
 }
+
+void sightings_free(Sighting *sightings, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        point_free(&sightings[i].rest);
+    free(sightings);
+}

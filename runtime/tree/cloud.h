@@ -46,6 +46,9 @@ typedef struct {
     Point rest; /* its edges that x lacks but could gain */
 } Sighting;
 
+/* Frees the array too. */
+void sightings_free(Sighting *sightings, size_t count);
+
 /* With each point replaced by its witness, half the derivative of the weighted sum of squared distances by an
  * edge of x is its length times the sum of the weights, plus its `pulls`. Returns a bound of the weighted sum
  * of the defects. `sightings` may be NULL. */

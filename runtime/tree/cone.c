@@ -229,3 +229,15 @@ void cone_examine(Cone *cone, double budget, size_t free_orthants, Workshop *wor
     if (!cone_is_decided(cone))
         follow_orbit(cone, budget, workshop);
 }
+
+void cone_find_flat_point(Point *result, const Cone *cone, Workshop *workshop) {
+    enum { MOST_STEPS = 40 };
+    Orthant orthant = orthant_new(&cone->cloud, workshop, 0);
+    orthant.inertia = 0.01 * cone->scale / point_norm(&cone->orbit.after[0]);
+    orthant_enter(&orthant, &cone->orbit.after[0]);
+    size_t steps = 0;
+    result->count = 0;
+    if (orthant_descend(&orthant, &steps, MOST_STEPS))
+        point_copy(result, &orthant.point);
+    orthant_free(&orthant);
+}

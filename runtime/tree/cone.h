@@ -27,4 +27,8 @@ bool cone_is_decided(const Cone *cone);
  * `free_orthants` orthants has all of them tried, whatever that costs. */
 void cone_examine(Cone *cone, double budget, size_t free_orthants, Workshop *workshop);
 
+/* Sweeps that do not settle run off along a direction in which the function is flat. This finds a tree in
+ * that direction at which no derivative is left, or else the star. */
+void cone_find_flat_point(Point *result, const Cone *cone, Workshop *workshop);
+
 #endif

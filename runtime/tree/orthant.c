@@ -128,7 +128,8 @@ double orthant_residual(const Orthant *orthant) {
  * that size. It vanishes with the gradient. */
 static double own_curvature(const Orthant *orthant, size_t e) {
     const double x = orthant->point.lengths[e];
-    return orthant->curvature + (orthant->barrier / x + orthant->damping * fabs(orthant->gradient[e])) / x;
+    return orthant->curvature + orthant->inertia +
+           (orthant->barrier / x + orthant->damping * fabs(orthant->gradient[e])) / x;
 }
 
 /* The Hessian times v; without v, its diagonal. */
@@ -269,12 +270,14 @@ static bool search_line(Orthant *orthant, const double *start, const double *gra
     return false;
 }
 
-static bool drop_vanishing_edges(Orthant *orthant, const double *before) {
+/* A tiny edge stays if the step, which started at `before`, did not shrink it much: it may be in balance. */
+static bool drop_vanishing_edges(Orthant *orthant, const double *before, bool moved) {
     Point kept = {0};
     for (size_t e = 0; e < orthant->point.count; e++) {
         const double x = orthant->point.lengths[e];
-        const bool is_tiny = orthant->curvature * x < 1e-12 * force(orthant, e) || x <= LEAST_LENGTH;
-        if (orthant->totals[e] > 0 && !(is_tiny && x <= before[e]))
+        const bool is_tiny =
+            (orthant->curvature + orthant->inertia) * x < 1e-12 * force(orthant, e) || x <= LEAST_LENGTH;
+        if (orthant->totals[e] > 0 && !(is_tiny && (!moved || x <= fmax(before[e] / 2, LEAST_LENGTH))))
             point_push(&kept, orthant->point.splits[e], x);
     }
     const bool dropped = kept.count < orthant->point.count;
@@ -300,9 +303,26 @@ bool orthant_step(Orthant *orthant) {
         moved = search_line(orthant, start, gradient, direction);
     }
     if (orthant->barrier == 0)
-        moved |= drop_vanishing_edges(orthant, start);
+        moved |= drop_vanishing_edges(orthant, start, moved);
     free(start);
     free(gradient);
     free(direction);
     return moved;
+}
+
+bool orthant_descend(Orthant *orthant, size_t *steps, size_t limit) {
+    enum { MOST_STEPS = 200 };
+    double previous = INFINITY;
+    for (size_t step = 0; step < MOST_STEPS; step++) {
+        const double residual = orthant_residual(orthant);
+        if (residual < 2e-15 || (residual < 1e-12 && residual > previous / 2))
+            break;
+        if (*steps >= limit || context_interrupted(orthant->workshop->context))
+            return false;
+        previous = residual;
+        ++*steps;
+        if (!orthant_step(orthant))
+            break;
+    }
+    return true;
 }

@@ -16,6 +16,7 @@ typedef struct {
     const Cloud *cloud;
     Workshop *workshop;
     double curvature, barrier;
+    double inertia; /* curvature that only steps feel, for a function that has none */
     double damping; /* of steps; it grows when one fails */
     Point point;
     double value, noise; /* the function, and about how much rounding changes it */
@@ -34,6 +35,9 @@ void orthant_set_barrier(Orthant *orthant, double barrier);
 
 /* One damped step; false if none gains anything. Without a barrier, edges that have all but vanished go. */
 bool orthant_step(Orthant *orthant);
+/* Steps until the derivatives are mere rounding, and counts the steps. False if the limit on that count, or
+ * an interrupt, came first. */
+bool orthant_descend(Orthant *orthant, size_t *steps, size_t limit);
 /* The largest derivative, as a share of its terms. */
 double orthant_residual(const Orthant *orthant);
 

@@ -137,30 +137,71 @@ static const struct {
     size_t free_orthants; /* 15 resolve a node of five neighbours, and 105 one of six */
 } STAGES[] = {{1e5, 16, 15}, {2e6, 32, 15}, {2e7, 96, 105}};
 
-/* Spends more only while no descent is known, since following one changes the questions. */
-static void examine_groups(Group *groups, size_t count, double effort, Workshop *workshop) {
-    bool descends = false;
-    for (size_t stage = 0; stage < COUNT_OF(STAGES) && !descends; stage++) {
-        double undecided = 0;
-        for (size_t g = 0; g < count; g++)
-            undecided += !cone_is_decided(&groups[g].cone);
-        for (size_t g = 0; g < count; g++) {
-            Cone *const cone = &groups[g].cone;
-            if (cone_is_decided(cone))
-                continue;
-            const double budget =
-                STAGES[stage].work / undecided + STAGES[stage].passes * (double)cloud_work(&cone->cloud);
-            cone_examine(cone, effort * budget, STAGES[stage].free_orthants, workshop);
-            descends |= cone->rate > 0;
-        }
+typedef struct {
+    double effort;
+    size_t stages; /* how many may be used */
+    size_t depth;  /* of further nesting */
+} Allowance;
+
+static Resolution resolve(const Cloud *cloud, const Sighting *sightings, const Point *x, Allowance allowance,
+                          Workshop *workshop);
+
+/* The cone's function is convex and homogeneous, so it falls no faster from the star than from any other
+ * tree. At an exact tie there is a tree where it is flat, and the question nests, as in the paper's
+ * Theorem 4.5. */
+static void examine_from_flat_point(Cone *cone, Allowance allowance, Workshop *workshop) {
+    Point u = {0};
+    cone_find_flat_point(&u, cone, workshop);
+    if (u.count > 0) {
+        Interval *const pulls = NEW(Interval, u.count);
+        Sighting *const sightings = NEW(Sighting, cone->cloud.count);
+        const double defect = cloud_enclose(pulls, sightings, &cone->cloud, &u, workshop);
+        Resolution nested = resolve(&cone->cloud, sightings, &u, allowance, workshop);
+        double square = nested.slope * nested.slope;
+        for (size_t e = 0; e < u.count; e++)
+            square += farthest(pulls[e], 0) * farthest(pulls[e], 0);
+        cone->slope = fmin(cone->slope, sqrt(square) + defect);
+        point_free(&nested.descent);
+        sightings_free(sightings, cone->cloud.count);
+        free(pulls);
     }
+    point_free(&u);
 }
 
-Resolution polytomies_resolve(const Cloud *cloud, const Sighting *sightings, const Point *x, double effort,
-                              Workshop *workshop) {
+/* Returns whether it found a descent. */
+static bool run_stage(Group *groups, size_t count, size_t stage, Allowance allowance, Workshop *workshop) {
+    enum { UNSETTLED_SWEEPS = 48 };
+    double undecided = 0;
+    bool descends = false;
+    for (size_t g = 0; g < count; g++)
+        undecided += !cone_is_decided(&groups[g].cone);
+    for (size_t g = 0; g < count; g++) {
+        Cone *const cone = &groups[g].cone;
+        if (cone_is_decided(cone))
+            continue;
+        const double budget =
+            STAGES[stage].work / undecided + STAGES[stage].passes * (double)cloud_work(&cone->cloud);
+        cone_examine(cone, allowance.effort * budget, STAGES[stage].free_orthants, workshop);
+        descends |= cone->rate > 0;
+    }
+    for (size_t g = 0; g < count && !descends && allowance.depth > 0; g++) {
+        Cone *const cone = &groups[g].cone;
+        const Allowance nested = {allowance.effort / 2 / undecided, stage + 1, allowance.depth - 1};
+        if (!cone_is_decided(cone) && cone->orbit.sweeps >= UNSETTLED_SWEEPS &&
+            cone->orbit.after[0].count > 0)
+            examine_from_flat_point(cone, nested, workshop);
+    }
+    return descends;
+}
+
+static Resolution resolve(const Cloud *cloud, const Sighting *sightings, const Point *x, Allowance allowance,
+                          Workshop *workshop) {
     size_t count = 0;
     Group *const groups = make_groups(&count, cloud, sightings, x, workshop->table);
-    examine_groups(groups, count, effort, workshop);
+    /* More is spent only while no descent is known, since following one changes the questions. */
+    for (size_t stage = 0; stage < allowance.stages; stage++)
+        if (run_stage(groups, count, stage, allowance, workshop))
+            break;
     Resolution resolution = {0};
     double squared_slope = 0;
     for (size_t g = 0; g < count; g++) {
@@ -174,4 +215,10 @@ Resolution polytomies_resolve(const Cloud *cloud, const Sighting *sightings, con
     free(groups);
     resolution.slope = sqrt(squared_slope);
     return resolution;
+}
+
+Resolution polytomies_resolve(const Cloud *cloud, const Sighting *sightings, const Point *x, double effort,
+                              Workshop *workshop) {
+    enum { MOST_NESTING = 4 };
+    return resolve(cloud, sightings, x, (Allowance){effort, COUNT_OF(STAGES), MOST_NESTING}, workshop);
 }

@@ -70,6 +70,29 @@ TEST(arith, contains_ordinary_values_within_4_ulps) {
             check_batch(op, ordinary_case, is_tightest(op) ? 0 : 4);
 }
 
+/* At a point, the enclosure holds the one at twice the precision, and is a few ulps wide. */
+TEST(arith, precise_contains_finer_enclosures) {
+    enum { PRECISION = 200 };
+    Precise *const x = precise_array_new(4, PRECISION), *const finer = precise_array_new(1, 2L * PRECISION);
+    MPFR_DECL_INIT(width, DOUBLE_PRECISION);
+    for (Op op = 0; op < OP_COUNT; op++)
+        for (size_t trial = batches_for(op, 40); trial > 0; trial--) {
+            const Case item = ordinary_case(op);
+            double point[3];
+            random_point(point, op, &item);
+            for (size_t k = 0; k < 3; k++)
+                precise_set_interval(&x[k], interval_point(point[k]));
+            precise_apply(&x[3], op, &x[0], &x[1], &x[2]);
+            precise_apply(finer, op, &x[0], &x[1], &x[2]);
+            mpfi_diam(width, &x[3]);
+            CHECK(precise_is_subset(finer, &x[3]) &&
+                      (!mpfr_number_p(width) || mpfr_cmp_d(width, ldexp(8, -PRECISION)) < 0),
+                  "%s at %a, %a", op_name(op), point[0], point[1]);
+        }
+    precise_array_free(x, 4);
+    precise_array_free(finer, 1);
+}
+
 TEST(arith, plain_values_are_exact) {
     static const struct {
         Op op;

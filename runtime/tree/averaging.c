@@ -218,7 +218,7 @@ static Number *round_length(double *squared_change, double length, double unit) 
     return rounded;
 }
 
-double averaging_publish(FrechetResult *result, const Averaging *averaging) {
+double averaging_publish(FrechetResult *result, const Averaging *averaging, double negligible) {
     const Forest *const forest = &averaging->forest;
     const Chart *const chart = &forest->chart;
     const Point *const x = &averaging->point;
@@ -227,12 +227,21 @@ double averaging_publish(FrechetResult *result, const Averaging *averaging) {
     for (size_t k = 0; k < chart->pendant_count; k++)
         lengths[k] = round_length(chart->space.leaves ? &squared_change : &uncounted, averaging->pendants[k],
                                   forest->unit);
-    for (size_t e = 0; e < x->count; e++)
-        lengths[chart->pendant_count + e] = round_length(&squared_change, x->lengths[e], forest->unit);
-    result->tree = chart_build(chart, x, lengths);
+    Point kept = {0};
+    for (size_t e = 0; e < x->count; e++) {
+        if (x->lengths[e] <= negligible) {
+            squared_change += x->lengths[e] * x->lengths[e];
+            continue;
+        }
+        lengths[chart->pendant_count + kept.count] =
+            round_length(&squared_change, x->lengths[e], forest->unit);
+        point_push(&kept, x->splits[e], x->lengths[e]);
+    }
+    result->tree = chart_build(chart, &kept, lengths);
+    result->inner_edges = kept.count;
+    point_free(&kept);
     free(lengths);
     const size_t tips = chart->table.leaves + chart->space.rooted;
-    result->inner_edges = x->count;
     result->most_inner_edges = tips > 3 ? tips - 3 : 0;
     result->open_splits = averaging->resolution.open_splits;
     result->wide_data = forest->is_wide;

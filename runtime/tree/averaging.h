@@ -45,8 +45,8 @@ void averaging_resolve(Averaging *averaging, double effort);
  */
 double averaging_slope(const Averaging *averaging, const Interval *weights);
 
-/* Fills in the tree, with its lengths rounded to decimals, and what describes it. Returns a bound of its
- * distance from the present tree. */
-double averaging_publish(FrechetResult *result, const Averaging *averaging);
+/* Fills in the tree, with its lengths rounded to decimals and without inner edges of negligible length, and
+ * what describes it. Returns a bound of its distance from the present tree. */
+double averaging_publish(FrechetResult *result, const Averaging *averaging, double negligible);
 
 #endif

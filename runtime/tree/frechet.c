@@ -7,7 +7,9 @@
 
 /* Publishes the present tree, which has been surveyed, and is within `radius` of the answer. */
 static void publish(FrechetResult *result, const Averaging *averaging, double radius, bool squared) {
-    const double rounding = averaging_publish(result, averaging);
+    /* An edge that the answer lacks is never longer than the radius, so no trace of rounding survives this.
+     */
+    const double rounding = averaging_publish(result, averaging, fmin(radius, 1e-12));
     const Interval unit = interval_point(averaging->forest.unit);
     Interval sum = {0, 0};
     for (size_t i = 0; i < averaging->forest.count; i++) {

@@ -4,7 +4,6 @@
 
 #include "lang/fit.h"
 #include "lang/phylo_values.h"
-#include "lang/region.h"
 #include "lang/sample.h"
 #include "lang/search.h"
 
@@ -82,7 +81,7 @@ Panel *plot_add_panel(Plot *plot, const Slice *slice, const char *value_label) {
     return panel;
 }
 
-static bool call_limits(Interval *limits, Call *call, const char *name) {
+static bool call_span(Interval *limits, Call *call, const char *name) {
     *limits = INTERVAL_EMPTY;
     if (!call_interval(limits, call, name))
         return false;
@@ -107,7 +106,7 @@ static bool apply_style(Plot *plot) {
     if (!call_text(&figure->title, call, "title") || !call_text(&figure->shade.label, call, "zlabel") ||
         !call_double(&figure->width, call, "width", 100, 15000) ||
         !call_double(&figure->height, call, "height", 100, 15000) ||
-        !call_double(&figure->dpi, call, "dpi", 10, 2400) || !call_limits(&shades, call, "zlim"))
+        !call_double(&figure->dpi, call, "dpi", 10, 2400) || !call_span(&shades, call, "zlim"))
         return false;
     if (!interval_is_empty(shades))
         figure->shade.range = shades;
@@ -132,7 +131,7 @@ static bool fill_figure(Plot *plot) {
     }
     if (value_model(value))
         return plot_model(plot);
-    if (search_result_of(value))
+    if (search_result_of(value) || solve_result_of(value))
         return plot_search(plot);
     if (region_result_of(value))
         return plot_region(plot);
@@ -146,8 +145,8 @@ static Value plot_statement(Call *call) {
     const char *path = NULL;
     PictureFormat format;
     Error error;
-    if (!call_string(&path, call, "path") || !call_limits(&plot.limits[0], call, "xlim") ||
-        !call_limits(&plot.limits[1], call, "ylim"))
+    if (!call_string(&path, call, "path") || !call_span(&plot.limits[0], call, "xlim") ||
+        !call_span(&plot.limits[1], call, "ylim"))
         return NO_VALUE;
     if (!picture_format(&format, path, &error))
         return call_fail_at(call, "path", "%s", error.message);

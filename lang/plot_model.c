@@ -2,7 +2,6 @@
 #include <string.h>
 
 #include "lang/plot.h"
-#include "lang/region.h"
 #include "lang/search.h"
 
 enum { CURVE_CELLS = 1200, ENCLOSURE_CELLS = 80, MAP_CELLS = 200, PAVING_BOXES = 20000 };
@@ -241,11 +240,17 @@ static void add_remaining_boxes(Panel *panel, const Slice *slice, const SearchRe
 }
 
 bool plot_search(Plot *plot) {
-    const SearchResult *const result = search_result_of(plot->value);
+    const bool is_solve = solve_result_of(plot->value) != NULL;
+    const SearchResult *const result = (is_solve ? solve_result_of : search_result_of)(plot->value);
     size_t index = result->points.count ? result->points.items[0].model : 0;
-    if (!plot_choose_model(&index, plot, search_result_model_count(plot->value)))
+    size_t model_count = is_solve ? 1 : search_result_model_count(plot->value);
+    for (size_t i = 0; i < result->points.count; i++)
+        model_count =
+            result->points.items[i].model < model_count ? model_count : result->points.items[i].model + 1;
+    if (!plot_choose_model(&index, plot, model_count))
         return false;
-    const ScriptModel *const model = search_result_model(plot->value, index);
+    const ScriptModel *const model =
+        (is_solve ? solve_result_model : search_result_model)(plot->value, index);
     Slice slice;
     if (!plot_choose_axes(&slice, plot, model->model))
         return false;
@@ -262,9 +267,7 @@ bool plot_search(Plot *plot) {
         sides[k] = search_side(box[slice.axes[k]], sides[k]);
     for (size_t i = 0; i < model->model->parameters.count; i++)
         box[i] = interval_point(interval_mid(best ? number_to_interval(best->at[i]) : box[i]));
-    const Focus focus = !best || !best->value                  ? FOCUS_ALL
-                        : search_result_maximizes(plot->value) ? FOCUS_HIGH
-                                                               : FOCUS_LOW;
+    const Focus focus = is_solve ? FOCUS_ALL : search_result_maximizes(plot->value) ? FOCUS_HIGH : FOCUS_LOW;
     Panel *const panel =
         set_sides(box, plot, &slice, sides) ? add_search_background(plot, &slice, model, focus) : NULL;
     if (panel)

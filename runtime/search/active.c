@@ -1,7 +1,7 @@
 #include "runtime/search/active.h"
 
-#include <string.h>
-
+#include "runtime/search/affine.h"
+#include "runtime/search/linear.h"
 #include "runtime/search/summands.h"
 
 static const double NEGLIGIBLE = 1e-6; /* a weight, or what is left of a gradient beside the others */
@@ -130,18 +130,22 @@ static bool is_active(const ActiveSet *active, size_t term) {
     return false;
 }
 
-bool active_is_complete(const ActiveSet *active, Evaluator *evaluator, const Interval *seed) {
+static bool is_below(double a, double b, bool strictly) {
+    return strictly ? a < b : a <= b;
+}
+
+bool active_is_complete(const ActiveSet *active, Evaluator *evaluator, const Interval *seed, bool nearby) {
     const Terms *const terms = evaluator->problem->terms;
     const Interval *const results = evaluator_enclose(evaluator, TAPE_TERM_VALUES, seed, 1);
     const Interval *const values = results + JET_GRADIENT;
-    if (jet_decoration(results) < DECORATION_DEFINED)
+    if (jet_decoration(results) < (nearby ? DECORATION_LIPSCHITZ : DECORATION_DEFINED))
         return false;
     for (size_t g = 0; g < terms->group_count; g++)
         for (size_t t = terms->starts[g]; t < terms->starts[g + 1]; t++)
-            if (t != active->leaders[g] && !(values[t].hi <= values[active->leaders[g]].lo) && !is_active(active, t))
+            if (t != active->leaders[g] && !is_below(values[t].hi, values[active->leaders[g]].lo, nearby) && !is_active(active, t))
                 return false;
     for (size_t t = terms->first_constraint; t < terms->count; t++)
-        if (!(values[t].hi <= 0) && !is_active(active, t) && !is_active(active, terms->twins[t]))
+        if (!is_below(values[t].hi, 0, nearby) && !is_active(active, t) && !is_active(active, terms->twins[t]))
             return false;
     return true;
 }
@@ -161,7 +165,7 @@ bool active_strengths(double *strengths, const ActiveSet *active, const Terms *t
                     excess += multipliers[j].hi;
                     members++;
                 }
-            if (!(excess <= 0))
+            if (!(excess < 0))
                 return false;
             strengths[k] = fmin(strengths[k], -(excess / members));
         }
@@ -169,4 +173,47 @@ bool active_strengths(double *strengths, const ActiveSet *active, const Terms *t
             return false;
     }
     return true;
+}
+
+/* The change z in the multipliers solves J' z = -gradient. With C near the pseudo-inverse of J', that gives
+ * z = -C gradient + (I - C J') z, which bounds z if the last matrix is a contraction. */
+bool active_widen_multipliers(Interval *multipliers, size_t count, const Interval *gradient, const Interval *hessian,
+                              size_t size, Coordinates coordinates) {
+    const Interval *const rows = hessian + (size - count) * size;
+    double *const gram = NEW(double, 2 * count * count + 1), *const inverse = gram + count * count;
+    Interval *const products = NEW(Interval, count + 1);
+    for (size_t k = 0; k < count * count; k++)
+        for (size_t m = 0; m < coordinates.count; m++) {
+            const size_t i = coordinates_at(coordinates, m);
+            gram[k] += interval_mid(rows[k / count * size + i]) * interval_mid(rows[k % count * size + i]);
+        }
+    bool bounded = linear_invert(inverse, gram, count);
+    double reach = 0, contraction = 0;
+    for (size_t k = 0; k < count && bounded; k++) {
+        Interval pull = {0, 0};
+        for (size_t j = 0; j < count; j++)
+            products[j] = interval_point(j == k ? -1 : 0);
+        for (size_t m = 0; m < coordinates.count; m++) {
+            const size_t i = coordinates_at(coordinates, m);
+            double factor = 0;
+            for (size_t j = 0; j < count; j++)
+                factor += inverse[k * count + j] * interval_mid(rows[j * size + i]);
+            bounded &= isfinite(factor) && interval_is_bounded(gradient[i]);
+            pull = interval_add(pull, interval_scale(factor, gradient[i]));
+            for (size_t j = 0; j < count; j++)
+                products[j] = interval_add(products[j], interval_scale(factor, rows[j * size + i]));
+        }
+        double row_sum = 0;
+        for (size_t j = 0; j < count; j++)
+            row_sum += interval_mag(products[j]);
+        bounded &= row_sum < 1 && interval_is_bounded(pull);
+        contraction = fmax(contraction, row_sum);
+        reach = fmax(reach, interval_mag(pull));
+    }
+    reach /= -(contraction - 1);
+    for (size_t k = 0; k < count; k++)
+        multipliers[k] = interval_add(multipliers[k], (Interval){-reach, reach});
+    free(products);
+    free(gram);
+    return bounded && reach < INFINITY;
 }

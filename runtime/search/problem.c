@@ -120,16 +120,9 @@ void problem_free(Problem *problem) {
     free(problem);
 }
 
-typedef struct {
-    Problem *problem;
-    size_t kind;
-} Request;
-
-static void build_jet(void *argument) {
-    const Request *const request = argument;
-    Problem *const problem = request->problem;
+static void build_jet(void *argument, Problem *problem) {
     const Model *const model = problem->model;
-    const size_t kind = request->kind;
+    const TapeKind kind = *(const TapeKind *)argument;
     if (problem->jets[kind])
         return;
     Error error;
@@ -147,27 +140,37 @@ static void build_jet(void *argument) {
     problem->jets[kind] = jet;
 }
 
-static void build_contractor(void *argument) {
-    const Request *const request = argument;
-    Problem *const problem = request->problem;
+static void build_contractor(void *argument, Problem *problem) {
+    const ContractKind kind = *(const ContractKind *)argument;
     Graph *const graph = problem->model->graph;
-    if (problem->contractors[request->kind])
+    if (problem->contractors[kind])
         return;
-    const bool level = request->kind == CONTRACT_LEVEL;
+    const bool level = kind == CONTRACT_LEVEL;
     NodeId *const roots = level ? level_roots(problem) : NEW(NodeId, problem->dimension + 1);
     if (!level)
         derive_gradient(roots, graph, problem->objective, problem->dimension);
     if (graph_failure(graph) == GRAPH_TOO_LARGE)
         memory_exhausted();
-    problem->contractors[request->kind] = contractor_new(
+    problem->contractors[kind] = contractor_new(
         graph, roots, level ? problem->model->constraints.count + 1 : problem->dimension, problem->dimension);
     free(roots);
 }
 
+typedef struct {
+    GraphWork *work;
+    void *argument;
+    Problem *problem;
+} Request;
+
+static void serve(void *argument) {
+    const Request *const request = argument;
+    request->work(request->argument, request->problem);
+}
+
 /* The guard keeps a thread that runs out of memory from leaving with the lock. */
-static void build_alone(Problem *problem, void (*build)(void *), size_t kind) {
+void problem_with_graph(Problem *problem, GraphWork *work, void *argument) {
     pthread_mutex_lock(&problem->lock);
-    const bool built = memory_guard(build, &(Request){problem, kind});
+    const bool built = memory_guard(serve, &(Request){work, argument, problem});
     pthread_mutex_unlock(&problem->lock);
     if (!built)
         memory_exhausted();
@@ -175,12 +178,12 @@ static void build_alone(Problem *problem, void (*build)(void *), size_t kind) {
 
 const Jet *problem_jet(Problem *problem, TapeKind kind) {
     if (!problem->jets[kind])
-        build_alone(problem, build_jet, kind);
+        problem_with_graph(problem, build_jet, &kind);
     return problem->jets[kind];
 }
 
 const Contractor *problem_contractor(Problem *problem, ContractKind kind) {
     if (!problem->contractors[kind])
-        build_alone(problem, build_contractor, kind);
+        problem_with_graph(problem, build_contractor, &kind);
     return problem->contractors[kind];
 }

@@ -58,6 +58,10 @@ void problem_free(Problem *problem);
 const Jet *problem_jet(Problem *problem, TapeKind kind);
 const Contractor *problem_contractor(Problem *problem, ContractKind kind);
 
+typedef void GraphWork(void *argument, Problem *problem);
+/* Runs the work while no other thread builds in the problem's graph. */
+void problem_with_graph(Problem *problem, GraphWork *work, void *argument);
+
 static inline bool range_touches_lower(const Range *range, Interval x) {
     return x.lo <= range->lower_face.hi;
 }

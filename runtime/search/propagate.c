@@ -1,4 +1,4 @@
-/* Tests that shrink a box by propagation through the graph, or by the likelihood bound. */
+/* The tests that read the graph's structure: propagation, rates of growth and the likelihood bound. */
 #include "runtime/search/worker.h"
 
 enum { MOST_PASSES = 3, PATIENCE = 6 /* generations in which the likelihood bound may gain little */ };
@@ -36,6 +36,16 @@ void test_stationarity(Worker *worker) {
                                             range_touches_lower(range, trial->box->ends[i]) ? INFINITY : 0};
         }
         contract(worker, trial, CONTRACT_GRADIENT);
+    }
+}
+
+void test_growth(Worker *worker) {
+    if (!worker->growth)
+        worker->growth = growth_new(worker->problem);
+    for (size_t k = 0; k < worker->chosen_count; k++) {
+        Trial *const trial = worker->chosen[k];
+        const double lower = growth_lower_bound(worker->growth, &worker->evaluator, trial->box->ends);
+        trial_bound(worker, trial, (Interval){lower, INFINITY});
     }
 }
 

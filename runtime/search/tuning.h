@@ -7,6 +7,7 @@
 #include <stdint.h>
 
 typedef enum {
+    STAGE_GROWTH,
     STAGE_LAGRANGIAN,
     STAGE_DESCENT,
     STAGE_LEVEL,

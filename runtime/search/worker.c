@@ -35,6 +35,7 @@ void worker_free(Worker *worker) {
     for (size_t kind = 0; kind < CONTRACT_KINDS; kind++)
         if (worker->contractors[kind])
             contractor_worker_free(worker->contractors[kind]);
+    growth_free(worker->growth);
     minimax_free(worker->minimax);
     quadratic_free(worker->quadratic);
     if (worker->newton)
@@ -83,6 +84,12 @@ void attempt_end(const Attempt *attempt, Worker *worker, const Trial *trial) {
 static bool may_pay(Worker *worker, const Trial *trial, Stage stage, double times_plain) {
     return trial->wants_slopes && !is_parked(worker, trial) &&
            tuner_wants(&worker->task->tuner, stage, trial->level, worker->plain_cost, times_plain * worker->plain_cost);
+}
+
+static bool suits_growth(Worker *worker, const Trial *trial) {
+    const Box *const box = trial->box;
+    return (box->value.lo == -INFINITY || !ends_are_bounded(box->ends, worker->dimension)) &&
+           growth_applies(box->ends, worker->dimension) && may_pay(worker, trial, STAGE_GROWTH, 5);
 }
 
 static bool suits_lagrangian(Worker *worker, const Trial *trial) {
@@ -157,6 +164,7 @@ static void run_tests(Worker *worker) {
         return;
     test_first_order(worker);
     worker->plain_cost = (double)(worker->task->effort.cost - before) / (double)worker->trial_count;
+    run_optional(worker, STAGE_GROWTH, suits_growth, test_growth);
     run_optional(worker, STAGE_LAGRANGIAN, suits_lagrangian, test_lagrangian);
     run_optional(worker, STAGE_HESSIAN, suits_second_order, test_second_order);
     run_optional(worker, STAGE_LEVEL, suits_level_set, test_level_set);

@@ -10,6 +10,7 @@
 
 #include "runtime/search/definite.h"
 #include "runtime/search/goal.h"
+#include "runtime/search/growth.h"
 #include "runtime/search/minimax.h"
 #include "runtime/search/quadratic.h"
 #include "runtime/search/tuning.h"
@@ -82,6 +83,7 @@ typedef struct {
     uint32_t *indices;
     LikelihoodWorker *likelihood;
     ContractorWorker *contractors[CONTRACT_KINDS];
+    Growth *growth;
     Minimax *minimax;
     Quadratic *quadratic;
     Newton *newton;
@@ -136,6 +138,7 @@ void attempt_end(const Attempt *attempt, Worker *worker, const Trial *trial);
 void test_constraints(Worker *worker);
 void test_likelihood(Worker *worker);
 void test_first_order(Worker *worker);
+void test_growth(Worker *worker);
 void test_lagrangian(Worker *worker);
 void test_second_order(Worker *worker);
 void test_level_set(Worker *worker);

@@ -122,7 +122,7 @@ static bool evaluate_seed(Proof *proof) {
     for (size_t i = 0; i < proof->n; i++)
         if (interval_is_empty(proof->ranges[i].inner) && zone->sides[i] == SIDE_FREE)
             return false;
-    if (zone->lagrangian ? !active_is_complete(&proof->active, proof->objective, zone->seed)
+    if (zone->lagrangian ? !active_is_complete(&proof->active, proof->objective, zone->seed, false)
                          : !is_clear_of_constraints(proof, zone->seed))
         return false;
     const Interval *const results = evaluator_enclose(proof->smooth, TAPE_GRADIENT, zone->seed, 1);
@@ -132,16 +132,12 @@ static bool evaluate_seed(Proof *proof) {
     return jet_decoration(results) >= DECORATION_DEFINED && interval_is_bounded(zone->value);
 }
 
-static double inward(Interval slope, Side side) {
-    return side == SIDE_LOWER ? slope.lo : -slope.hi;
-}
-
 static bool find_strengths(Proof *proof) {
     const Zone *const zone = proof->zone;
     for (size_t i = 0; i < proof->n; i++) {
         if (zone->sides[i] == SIDE_FREE || proof->ranges[i].pinned)
             continue;
-        proof->strengths[i] = inward(proof->slopes[i], zone->sides[i]);
+        proof->strengths[i] = zone_inward(proof->slopes[i], zone->sides[i]);
         proof->weak |= proof->strengths[i] < 0;
     }
     if (zone->lagrangian)
@@ -186,7 +182,7 @@ static bool stays_on_face(const Proof *proof, size_t i, Interval plain_slope) {
         slope = interval_add(slope, interval_mul(derivative_or_entire(proof->hessian[i * proof->size + j]),
                                                  interval_sub(proof->trial[j], proof->zone->seed[j])));
     const Side side = proof->zone->sides[i];
-    return inward(slope, side) > 0 || inward(plain_slope, side) > 0;
+    return zone_inward(slope, side) > 0 || zone_inward(plain_slope, side) > 0;
 }
 
 static bool matrix_is_positive(Proof *proof) {
@@ -207,16 +203,51 @@ static bool matrix_is_positive(Proof *proof) {
     return proof->definite && definite_is_positive(proof->definite, proof->matrix, curved);
 }
 
+/* NULL unless the function is smooth on the trial region. */
+static const Interval *expand_on_trial(Proof *proof) {
+    const Interval *const results = evaluator_enclose(proof->smooth, TAPE_HESSIAN, proof->trial, 1);
+    if (jet_decoration(results) < DECORATION_SMOOTH)
+        return NULL;
+    jet_hessian(proof->hessian, problem_jet(proof->smooth->problem, TAPE_HESSIAN), results);
+    return results;
+}
+
+/* Proves that any local minimum of the trial region has the seed's active terms and faces, and widens the trial's
+ * multipliers to hold its own. The argument for the seed then holds for it too, so the two are one point. */
+static const Interval *allow_for_other_minima(Proof *proof, const Interval *results) {
+    const Zone *const zone = proof->zone;
+    const size_t n = proof->n, count = proof->size - n;
+    const Coordinates free = {zone->free, zone->free_count - count};
+    double *const strengths = proof->point;
+    if (!active_is_complete(&proof->active, proof->objective, proof->trial, true) ||
+        !active_widen_multipliers(proof->trial + n, count, results + JET_GRADIENT, proof->hessian, proof->size, free) ||
+        !active_strengths(strengths, &proof->active, proof->objective->problem->terms, proof->trial + n))
+        return NULL;
+    for (size_t k = 0; k < count; k++)
+        if (!(strengths[k] > 0))
+            return NULL;
+    results = expand_on_trial(proof);
+    for (size_t i = 0; results && i < n; i++) {
+        const Range *const range = &proof->ranges[i];
+        if (zone->sides[i] == SIDE_FREE ? !range_surrounds(range, proof->trial[i])
+                                        : !range->pinned && !(zone_inward(results[JET_GRADIENT + i], zone->sides[i]) > 0 &&
+                                                              range_touches_lower(range, proof->trial[i]) != range_touches_upper(range, proof->trial[i])))
+            return NULL;
+    }
+    return results;
+}
+
 static bool trial_holds(Proof *proof) {
     const Zone *const zone = proof->zone;
     const size_t n = proof->n;
-    const bool local = proof->request->only_local;
-    if ((local || proof->weak) && !is_clear_of_constraints(proof, proof->trial))
+    const bool convex = !zone->lagrangian && (proof->request->only_local || proof->weak);
+    if (convex && !is_clear_of_constraints(proof, proof->trial))
         return false;
-    const Interval *const results = evaluator_enclose(proof->smooth, TAPE_HESSIAN, proof->trial, 1);
-    if (jet_decoration(results) < DECORATION_SMOOTH)
+    const Interval *results = expand_on_trial(proof);
+    if (results && zone->lagrangian && proof->request->only_local)
+        results = allow_for_other_minima(proof, results);
+    if (!results)
         return false;
-    jet_hessian(proof->hessian, problem_jet(proof->smooth->problem, TAPE_HESSIAN), results);
     proof->curved_count = 0;
     for (size_t i = 0; i < n; i++) {
         memcpy(proof->matrix + i * n, proof->hessian + i * proof->size, n * sizeof(Interval));
@@ -225,7 +256,7 @@ static bool trial_holds(Proof *proof) {
             (on_face && !zone->lagrangian && stays_on_face(proof, i, results[JET_GRADIENT + i])))
             continue;
         proof->curved[proof->curved_count++] = (uint32_t)i;
-        if (on_face && !local && !proof->weak)
+        if (on_face && !convex)
             proof->matrix[i * n + i] = interval_offset(proof->matrix[i * n + i],
                                                        -penalty(proof->strengths[i], interval_width(proof->trial[i])));
     }
@@ -292,22 +323,6 @@ static bool grow_region(Proof *proof) {
     return true;
 }
 
-/* With d the way from the seed to the minimum, the sum of stiffness[i] d[i]^2 is at most that of
- * deficit[i] |d[i]|, where a deficit is how far a slope may point outward. Cauchy's inequality bounds d. */
-static double drift_energy(const Zone *zone, const Interval *slopes, size_t n) {
-    double energy = 0;
-    for (size_t i = 0; i < n; i++) {
-        const double deficit = zone->sides[i] == SIDE_FREE ? 0 : -inward(slopes[i], zone->sides[i]);
-        if (zone->stiffness[i] > 0 && deficit > 0)
-            energy += deficit * deficit / zone->stiffness[i];
-    }
-    return energy;
-}
-
-static double drift(const Zone *zone, size_t i, double energy) {
-    return zone->stiffness[i] > 0 ? sqrt(energy / zone->stiffness[i]) : 0;
-}
-
 static bool allow_for_weak_faces(Proof *proof) {
     Zone *const zone = proof->zone;
     const size_t n = proof->n;
@@ -324,9 +339,9 @@ static bool allow_for_weak_faces(Proof *proof) {
         }
         stiff = matrix_is_positive(proof);
     }
-    const double energy = drift_energy(zone, proof->slopes, n);
+    const double energy = zone_drift_energy(zone, proof->slopes, n);
     for (size_t i = 0; stiff && i < n; i++) {
-        const double reach = drift(zone, i, energy);
+        const double reach = zone_drift(zone, i, energy);
         zone->core[i] = interval_intersect(interval_add(zone->seed[i], (Interval){-reach, reach}), proof->ranges[i].outer);
     }
     zone->value.lo = -(energy - zone->value.lo);
@@ -348,7 +363,7 @@ static ZoneOutcome prove(Proof *proof) {
     Zone *const zone = proof->zone;
     if (!find_seed(proof) || !evaluate_seed(proof))
         return ZONE_FAILED;
-    if ((zone->lagrangian && proof->request->only_local) || !find_strengths(proof))
+    if (!find_strengths(proof))
         return ZONE_POINT;
     choose_radii(proof);
     memcpy(zone->core, zone->seed, proof->n * sizeof(Interval));
@@ -408,60 +423,4 @@ ZoneOutcome zone_prove(Zone *zone, Evaluator *evaluator, const ZoneRequest *requ
     active_clear(&proof.active);
     evaluator_clear(&proof.own);
     return outcome;
-}
-
-static void widen(Precise *x, Interval by) {
-    Precise addend;
-    precise_init(&addend, DOUBLE_PRECISION);
-    precise_set_interval(&addend, by);
-    precise_apply(x, OP_ADD, x, &addend, NULL);
-    precise_clear(&addend);
-}
-
-ROUNDED static void widen_by_drift(Precise *at, Precise *value, const Zone *zone, const Precise *gradient, size_t n) {
-    Interval *const slopes = NEW(Interval, n);
-    for (size_t i = 0; i < n; i++)
-        slopes[i] = derivative_or_entire(precise_to_interval(&gradient[i]));
-    const double energy = drift_energy(zone, slopes, n);
-    for (size_t i = 0; i < n; i++) {
-        const double reach = drift(zone, i, energy);
-        widen(&at[i], (Interval){zone->sides[i] == SIDE_LOWER ? 0 : -reach, zone->sides[i] == SIDE_UPPER ? 0 : reach});
-    }
-    widen(value, (Interval){-energy, 0});
-    free(slopes);
-}
-
-void zone_sharpen(Precise *at, Precise *value, const Zone *zone, Evaluator *evaluator, Precision precision) {
-    const Problem *const problem = evaluator->problem;
-    Problem *const smooth = zone->lagrangian ? zone->lagrangian : evaluator->problem;
-    const size_t n = problem->dimension, size = smooth->dimension;
-    Precise *const box = precise_array_new(size, precision);
-    for (size_t i = 0; i < size; i++) {
-        if (i >= n || zone->sides[i] == SIDE_FREE)
-            precise_set_interval(&box[i], zone->seed[i]);
-        else if (zone->sides[i] == SIDE_LOWER)
-            number_to_precise(&box[i], problem->model->parameters.items[i].lo);
-        else
-            number_to_precise(&box[i], problem->model->parameters.items[i].hi);
-    }
-    if (zone->free_count > 0) {
-        System *const system =
-            system_of_gradient(problem_jet(smooth, TAPE_GRADIENT), problem_jet(smooth, TAPE_HESSIAN));
-        ZeroProver *const prover = zero_prover_new(system, evaluator->context);
-        zero_shrink_precise(prover, box, (Coordinates){zone->free, zone->free_count}, precision);
-        zero_prover_free(prover);
-        system_free(system);
-    }
-    const Jet *const jet = problem_jet(smooth, zone->stiffness ? TAPE_GRADIENT : TAPE_VALUE);
-    Precise *const results = precise_array_new(jet->size, precision);
-    Machine *const machine = machine_new(jet->tape, evaluator->context);
-    machine_enclose_precise(results, machine, box, precision);
-    precise_set(value, &results[JET_VALUE]);
-    for (size_t i = 0; i < n; i++)
-        precise_set(&at[i], &box[i]);
-    if (zone->stiffness)
-        widen_by_drift(at, value, zone, results + JET_GRADIENT, n);
-    machine_free(machine);
-    precise_array_free(results, jet->size);
-    precise_array_free(box, size);
 }

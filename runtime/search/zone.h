@@ -51,4 +51,14 @@ const Zone *zones_holding(const Zones *zones, const Interval *box, size_t dimens
 /* Encloses the minimum and its value as narrowly as that precision allows. */
 void zone_sharpen(Precise *at, Precise *value, const Zone *zone, Evaluator *evaluator, Precision precision);
 
+/* For a zone with stiffness, from the slopes at its seed: a bound on how far the value may lie below the seed's,
+ * and with that on how far a coordinate may lie from it. These need upward rounding. */
+double zone_drift_energy(const Zone *zone, const Interval *slopes, size_t n);
+double zone_drift(const Zone *zone, size_t i, double energy);
+
+/* The least that a slope may be, going from a face into the range. */
+static inline double zone_inward(Interval slope, Side side) {
+    return side == SIDE_LOWER ? slope.lo : -slope.hi;
+}
+
 #endif

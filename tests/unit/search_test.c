@@ -34,6 +34,8 @@ static bool draw_case(Case *c) {
     for (size_t i = 0; i < c->dimension; i++) {
         if (harness_below(2))
             c->box[i] = (Interval){-(double)harness_below(4), (double)(1 + harness_below(4))};
+        c->box[i].lo = harness_below(12) ? c->box[i].lo : -INFINITY;
+        c->box[i].hi = harness_below(12) ? c->box[i].hi : INFINITY;
         const size_t used = strlen(c->text);
         snprintf(c->text + used, sizeof c->text - used, "[%a, %a] ", c->box[i].lo, c->box[i].hi);
     }
@@ -94,7 +96,12 @@ static void check_samples(const Case *c, const SearchResult *result, const char 
     const Interval value = number_to_interval(result->value);
     for (size_t k = 0; k < SAMPLES; k++) {
         double point[MOST];
-        formula_draw_point(point, c->box, c->dimension);
+        const double far = ldexp(8, (int)harness_below(12));
+        Interval part[MOST];
+        for (size_t i = 0; i < c->dimension; i++)
+            part[i] = (Interval){fmax(c->box[i].lo, fmin(c->box[i].hi, 0) - far),
+                                 fmin(c->box[i].hi, fmax(c->box[i].lo, 0) + far)};
+        formula_draw_point(point, part, c->dimension);
         /* Half of the samples lie near the best point, where a bound is most likely to be wrong. */
         for (size_t i = 0; k % 2 && result->points.count > 0 && i < c->dimension; i++) {
             const double best = interval_mid(number_to_interval(result->points.items[0].at[i]));

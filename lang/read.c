@@ -20,8 +20,14 @@ static bool open_data_file(DataFile *file, Call *call) {
     if (!file->path)
         return false;
     Error error;
-    if (plain_text_load(&file->text, file->path, &error))
+    if (plain_text_load(&file->text, file->path, &error)) {
+        if (file->text.maybe_other_code_page)
+            call_warn(call,
+                      "%s is not UTF-8, and does not look like Windows-1252 either, as which it is read; if "
+                      "names come out garbled, save it as UTF-8",
+                      file->path);
         return true;
+    }
     free(file->path);
     call_fail_at(call, "path", "%s", error.message);
     return false;
@@ -252,6 +258,7 @@ static Value read_csv(Call *call) {
     if (call_character(&options.separator, call, "separator", ",;\t|: ", "one of , ; | : a tab or a blank") &&
         call_character(&options.decimal, call, "decimal", ".,", "\".\" or \",\"") &&
         call_boolean(&header, call, "header") && call_size(&options.skip, call, "skip", 0, INT32_MAX) &&
+        call_size(&options.most_rows, call, "rows", 1, INT32_MAX) &&
         call_boolean(&drop_missing, call, "drop_missing") &&
         call_words(&missing, &options.missing_count, call, "missing") &&
         call_words(&text, &options.text_column_count, call, "text")) {
@@ -268,7 +275,7 @@ static Value read_csv(Call *call) {
 }
 BUILTIN(
     read_csv, "read_csv",
-    "path, separator = guessed, decimal = guessed, header = true, skip = guessed, missing = {}, "
+    "path, separator = guessed, decimal = guessed, header = true, skip = guessed, rows = all, missing = {}, "
     "drop_missing = false, text = {}",
     "The table in a file of separated values. A missing value is `nothing`; `missing` adds spellings of one. "
     "`skip` counts the lines above the header, and `text` names columns to keep as text.")

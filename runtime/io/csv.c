@@ -113,12 +113,13 @@ static bool check_width(Reader *reader) {
     for (size_t i = rows->cells.count; i < width; i++)
         fits &= !reader->surveys[i].is_named && reader->options->header != HEADER_ABSENT;
     return fits ||
-           text_error(reader->error, reader->text, rows->row, "this row has %zu %s, but the %s has %zu; %s",
-                      rows->cells.count, rows->cells.count == 1 ? "cell" : "cells",
-                      reader->options->header == HEADER_ABSENT ? "first" : "header", width,
-                      rows->cells.count > width
-                          ? "put quotes around a cell that holds the separator, or pass skip or separator"
-                          : "write NA for a missing value, and start a remark with #");
+           text_error(
+               reader->error, reader->text, rows->row, "this row has %zu %s, but the %s has %zu; %s",
+               rows->cells.count, rows->cells.count == 1 ? "cell" : "cells",
+               reader->options->header == HEADER_ABSENT ? "first" : "header", width,
+               rows->cells.count > width
+                   ? "put quotes around a cell that holds the separator, or pass skip or separator"
+                   : "write NA for a missing value, start a remark with #, or pass rows to stop above it");
 }
 
 static CsvCell cell_at(const CsvRows *rows, size_t index) {
@@ -154,8 +155,19 @@ static void survey_cell(Survey *survey, CsvCell cell, const CsvOptions *options)
                    cell);
 }
 
+static bool is_summary_label(CsvCell cell) {
+    static const char *const labels[] = {"total", "totals", "grand total", "sum", "mean", "average"};
+    cell.end -= cell.end > cell.start && cell.end[-1] == ':';
+    for (size_t i = 0; i < COUNT_OF(labels); i++)
+        if (csv_cell_is(cell, labels[i]))
+            return true;
+    return false;
+}
+
 static bool survey_rows(Reader *reader) {
-    for (reader->rows.at = reader->body; csv_next_row(&reader->rows);) {
+    const size_t most = reader->options->most_rows ? reader->options->most_rows : SIZE_MAX;
+    CsvCell last_start = {0};
+    for (reader->rows.at = reader->body; reader->table->row_count < most && csv_next_row(&reader->rows);) {
         if (!check_quotes(reader))
             return false;
         if (is_remark(reader))
@@ -165,7 +177,13 @@ static bool survey_rows(Reader *reader) {
         for (size_t i = 0; i < reader->table->columns.count; i++)
             survey_cell(&reader->surveys[i], cell_at(&reader->rows, i), reader->options);
         reader->table->row_count++;
+        last_start = reader->rows.cells.items[0];
     }
+    if (most == SIZE_MAX && reader->table->row_count > 1 && is_summary_label(last_start))
+        text_error(new_doubt(reader->table), reader->text, last_start.start,
+                   "the last row, '%.*s', is read as data; pass rows = %zu to leave it out, or rows = %zu to "
+                   "keep it",
+                   SHOWN(last_start), reader->table->row_count - 1, reader->table->row_count);
     return true;
 }
 
@@ -183,7 +201,14 @@ static bool choose_text_columns(Reader *reader) {
     }
     for (size_t i = 0; i < table->columns.count; i++) {
         Survey *const survey = &reader->surveys[i];
-        if (!survey->is_text && survey->words > 0 && survey->numbers >= survey->words)
+        const bool is_odd = !survey->is_text && survey->words > 0 && survey->numbers >= survey->words;
+        if (is_odd && survey->words == 1 && survey->word.start < next_line(after_space(reader->body)))
+            text_error(new_doubt(table), reader->text, survey->word.start,
+                       "the column '%.200s' is read as text, because it starts with '%.*s'; if that is its "
+                       "name, pass skip to count the lines above it; if it is a unit or stands for no value, "
+                       "pass missing = \"%.*s\"",
+                       table->columns.items[i].name, SHOWN(survey->word), SHOWN(survey->word));
+        else if (is_odd)
             text_error(
                 new_doubt(table), reader->text, survey->word.start,
                 "the column '%.200s' is read as text, because '%.*s' is not a number; correct it, or pass "
@@ -283,7 +308,7 @@ static bool store_rows(Reader *reader) {
         if (!reader->surveys[i].is_text)
             table->columns.items[i].numbers = column_new(table->row_count);
     reader->rows.at = reader->body;
-    for (size_t row = 0; csv_next_row(&reader->rows);) {
+    for (size_t row = 0; row < table->row_count && csv_next_row(&reader->rows);) {
         if (is_remark(reader))
             continue;
         for (size_t i = 0; i < table->columns.count; i++)

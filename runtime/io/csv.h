@@ -18,6 +18,7 @@ typedef struct {
     CsvHeader header;
     bool has_skip;
     size_t skip;                /* lines above the header */
+    size_t most_rows;           /* 0 for all */
     const char *const *missing; /* further spellings of a missing value */
     size_t missing_count;
     const char *const *text_columns;

@@ -152,13 +152,15 @@ static bool split_interval(CsvCell ends[2], CsvCell cell) {
     return true;
 }
 
-static bool cell_is(CsvCell cell, const char *word) {
+bool csv_cell_is(CsvCell cell, const char *word) {
     return (size_t)(cell.end - cell.start) == strlen(word) &&
            strncasecmp(cell.start, word, strlen(word)) == 0;
 }
 
 static double infinite_end(CsvCell cell) {
-    return cell_is(cell, "-inf") ? -INFINITY : cell_is(cell, "inf") || cell_is(cell, "+inf") ? INFINITY : 0;
+    return csv_cell_is(cell, "-inf")                               ? -INFINITY
+           : csv_cell_is(cell, "inf") || csv_cell_is(cell, "+inf") ? INFINITY
+                                                                   : 0;
 }
 
 static unsigned number_readings(CsvCell cell) {
@@ -194,12 +196,12 @@ bool csv_cell_is_missing(CsvCell cell, const CsvOptions *options) {
                                             "#N/A", "#NV", "#DIV/0!", "#VALUE!", "#NUM!", "<NA>"};
     cell = trimmed(cell.start, cell.end);
     for (size_t i = 0; i < options->missing_count; i++)
-        if (cell_is(cell, options->missing[i]))
+        if (csv_cell_is(cell, options->missing[i]))
             return true;
     if (cell.start < cell.end && is_digit(cell.end[-1]))
         return false;
     for (size_t i = 0; i < COUNT_OF(spellings); i++)
-        if (cell_is(cell, spellings[i]))
+        if (csv_cell_is(cell, spellings[i]))
             return true;
     return false;
 }

@@ -25,6 +25,8 @@ bool csv_next_row(CsvRows *rows);
 /* The ways in which a cell reads as a number or an interval; none for text. */
 enum { READS_WITH_POINT = 1, READS_WITH_COMMA = 2, READS_EITHER_WAY = 3, READINGS_DIFFER = 4 };
 unsigned csv_cell_readings(CsvCell cell);
+/* Whatever the case. */
+bool csv_cell_is(CsvCell cell, const char *word);
 bool csv_cell_is_missing(CsvCell cell, const CsvOptions *options);
 /* The cell reads with that decimal mark. False if the number is out of range, or its ends are reversed. */
 bool csv_push_number(Column *column, CsvCell cell, char decimal);

@@ -55,7 +55,9 @@ static bool is_title(const Sample *sample, size_t index) {
         last_text++;
     if (!next_is_header || last_text + 1 == sample->count)
         return false;
-    if (*after_blanks(row->start) == '#')
+    /* A remark, or headings over groups of columns. */
+    if (*after_blanks(row->start) == '#' ||
+        (row->starts_filled && row->filled < next->filled && next->missing == 0 && last_text == index + 1))
         return true;
     for (size_t i = index + 1; i <= last_text && i <= index + 5; i++)
         if (sample->rows[i].after_gap && sample->rows[last_text].missing == 0 &&
@@ -68,8 +70,13 @@ static bool is_title(const Sample *sample, size_t index) {
 static void take_sample(Sample *sample, const char *text, char separator, const CsvOptions *options) {
     *sample = (Sample){.separator = separator};
     CsvRows rows = {.at = text, .separator = separator};
-    while (sample->count < SAMPLED_ROWS && !rows.open_quote && csv_next_row(&rows))
-        sample->rows[sample->count++] = shape_of(&rows, options);
+    for (bool after_blank = false; sample->count < SAMPLED_ROWS && !rows.open_quote && csv_next_row(&rows);) {
+        RowShape shape = shape_of(&rows, options);
+        shape.after_gap |= after_blank;
+        after_blank = shape.filled == 0;
+        if (!after_blank)
+            sample->rows[sample->count++] = shape;
+    }
     free(rows.cells.items);
     for (size_t i = 0; i < sample->count; i++) {
         size_t matching = 0;

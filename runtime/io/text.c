@@ -23,7 +23,8 @@ static void replace(PlainText *text, Bytes bytes) {
     ARRAY_RESERVE(bytes, bytes.count + 1);
     bytes.items[bytes.count] = '\0';
     free(text->bytes);
-    *text = (PlainText){bytes.items, bytes.count};
+    text->bytes = bytes.items;
+    text->length = bytes.count;
 }
 
 static bool starts_with(const PlainText *text, const char *mark, size_t length) {
@@ -144,6 +145,7 @@ static void repair_utf8(PlainText *text) {
         while (*at < 0x80 && at + length < end && at[length] < 0x80)
             length++;
         if (length == 0) {
+            text->maybe_other_code_page |= at[1] >= 0x80 && at[2] >= 0x80;
             push_utf8(&repaired, from_windows_1252(*at++));
             continue;
         }
@@ -276,7 +278,7 @@ bool plain_text_load(PlainText *text, const char *path, Error *error) {
 }
 
 bool plain_text_decode(PlainText *text, const char *bytes, size_t length, Error *error) {
-    *text = (PlainText){NEW(char, length + 1), length};
+    *text = (PlainText){.bytes = NEW(char, length + 1), .length = length};
     if (length)
         memcpy(text->bytes, bytes, length);
     Error cause;

@@ -13,6 +13,7 @@ enum { TEXT_INFLATED_FLOOR = 1 << 28, TEXT_INFLATED_RATIO = 200 };
 typedef struct {
     char *bytes; /* the owner may change them */
     size_t length;
+    bool maybe_other_code_page; /* it has runs of bytes that would be odd in Windows-1252 */
 } PlainText;
 
 /* The path may be a pipe. An error's message names it. */

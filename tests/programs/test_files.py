@@ -48,10 +48,11 @@ TABLES = [
     "Heights, 2020\nname,x,n\nMüller,1.5,3\nb c,-2,40\n",
     "Heights, men, 2020\nname,x,n\nMüller,1.5,3\nb c,-2,40\n",
     "Heights;;;\n;;;\nname;x;n;\nMüller;1,5;3;\n;;;\nb c;-2;40;\n\n\n",
+    "Who,Measures,\nname,x,n\nMüller,1.5,3\nb c,-2,40\n",
     "# made by hand\n\n,name,x,n\n,Müller,1.5,3\n# checked\n,b c,-2,40\n",
 ]
 ONE_COLUMN = ["x\n1.5\n2\n", "x\n1,5\n\n2\n", "Heights in 2020\nx\n1.5\n2\n", "Heights\n\nx\n1.5\n2\n",
-              "Heights, 2020\nx\n1,5\n2,0\n", "x;\n1,5;\n2;\n", '"x"\n"1,5"\n"2"\n']
+              "Heights, 2020\nx\n1,5\n2,0\n", 'Report\n""\nx\n1.5\n2\n', "x;\n1,5;\n2;\n", '"x"\n"1,5"\n"2"\n']
 
 
 def savings(text):

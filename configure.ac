@@ -49,5 +49,13 @@ RIG_NEED_HEADER([histedit.h], [libedit-dev])
 RIG_NEED_HEADER([Random123/philox.h], [librandom123-dev])
 PKG_CHECK_MODULES([CAIRO], [cairo])
 
+AC_ARG_WITH([mpi], [AS_HELP_STRING([--without-mpi], [do not build the module that runs under mpirun])], [],
+  [with_mpi=check])
+AS_IF([test "$with_mpi" != no],
+  [PKG_CHECK_MODULES([MPI], [mpi-c], [with_mpi=yes],
+    [PKG_CHECK_MODULES([MPI], [ompi-c], [with_mpi=yes],
+      [AS_IF([test "$with_mpi" = yes], [AC_MSG_ERROR([MPI is missing (Debian: libopenmpi-dev)])])])])])
+AM_CONDITIONAL([MPI], [test "$with_mpi" = yes])
+
 AC_CONFIG_FILES([Makefile])
 AC_OUTPUT

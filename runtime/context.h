@@ -24,6 +24,7 @@ typedef struct {
     const atomic_bool *interrupt; /* optional; once it is true, work ends with what it has */
     void (*progress)(const Progress *progress, void *listener); /* optional; called on the caller's thread */
     void *listener;
+    struct Ranks *ranks; /* optional: the other processes of a job, for the thread that started it alone */
 } Context;
 
 /* The best kernel, 53 bits, one thread. */

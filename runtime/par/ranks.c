@@ -1,0 +1,61 @@
+#include "runtime/par/ranks.h"
+
+#include <dlfcn.h>
+
+bool ranks_launched(void) {
+    static const char *const sizes[] = {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE"};
+    for (size_t k = 0; k < COUNT_OF(sizes); k++)
+        if (getenv(sizes[k]))
+            return strtol(getenv(sizes[k]), NULL, 10) > 1;
+    return getenv("PMIX_RANK") != NULL;
+}
+
+bool ranks_start(Ranks *ranks, const char *module, Error *error) {
+    /* Open MPI's own plug-ins look its symbols up globally. */
+    void *const library = dlopen(module, RTLD_NOW | RTLD_GLOBAL);
+    *ranks = (Ranks){.transport = library ? dlsym(library, TRANSPORT_SYMBOL) : NULL};
+    if (!ranks->transport)
+        return error_set(error,
+                         "this rig has no MPI support (%s); install Open MPI's headers and configure again",
+                         dlerror());
+    ranks->transport->start(&ranks->own, &ranks->count);
+    return true;
+}
+
+void ranks_finish(Ranks *ranks) {
+    /* Releases any rank that waits for work which this one will never come to. */
+    ranks_meet(ranks, (uint64_t[]){0, 0});
+    ranks->transport->finish();
+}
+
+bool ranks_meet(Ranks *ranks, const uint64_t work[2]) {
+    if (ranks->parted)
+        return false;
+    uint64_t words[4] = {work[0], work[1], ~work[0], ~work[1]};
+    ranks->transport->least(words, COUNT_OF(words));
+    ranks->parted = words[0] != ~words[2] || words[1] != ~words[3];
+    return !ranks->parted;
+}
+
+void ranks_send(Ranks *ranks, size_t to, Bytes *message) {
+    ranks->messages++;
+    ranks->bytes += message->count;
+    ranks->transport->send(to, message->items, message->count);
+    *message = (Bytes){0};
+}
+
+void ranks_send_all(Ranks *ranks, Bytes message) {
+    for (size_t to = 1; to < ranks->count; to++)
+        ranks_send(ranks, to, &(Bytes){COPY(message.items, message.count), message.count, message.count});
+}
+
+bool ranks_receive(Ranks *ranks, size_t *from, Bytes *message, bool wait) {
+    size_t size;
+    if (!ranks->transport->probe(from, &size, wait))
+        return false;
+    ARRAY_RESERVE(*message, size);
+    ranks->transport->receive(message->items, message->count = size, *from);
+    ranks->messages++;
+    ranks->bytes += size;
+    return true;
+}

@@ -1,0 +1,36 @@
+/* The processes of an MPI job. Each runs the same program, and they meet where work can be shared. Rank 0
+ * leads: its answers are the job's. Ranks that turn out to have come to different work part for good, and the
+ * leader goes on alone, so a disagreement costs time but never a wrong answer or a deadlock. */
+#ifndef RIG_PAR_RANKS_H
+#define RIG_PAR_RANKS_H
+
+#include "runtime/bytes.h"
+#include "runtime/par/transport.h"
+
+typedef struct Ranks {
+    const Transport *transport;
+    size_t own, count;
+    bool parted;
+    uint64_t messages, bytes; /* that this rank has sent and received */
+} Ranks;
+
+/* Whether a launcher such as mpirun started this process along with others. */
+bool ranks_launched(void);
+/* Joins the job through the transport module at that path. */
+bool ranks_start(Ranks *ranks, const char *module, Error *error);
+void ranks_finish(Ranks *ranks);
+
+static inline bool ranks_leads(const Ranks *ranks) {
+    return !ranks || ranks->own == 0;
+}
+
+/* Waits for all ranks. True if all have come for the work that the two words describe. */
+bool ranks_meet(Ranks *ranks, const uint64_t work[2]);
+/* Does not wait, and leaves the message empty. */
+void ranks_send(Ranks *ranks, size_t to, Bytes *message);
+/* The leader sends a copy to each other rank. */
+void ranks_send_all(Ranks *ranks, Bytes message);
+/* Replaces the message's contents. False if none is there and `wait` is false. */
+bool ranks_receive(Ranks *ranks, size_t *from, Bytes *message, bool wait);
+
+#endif

@@ -1,0 +1,261 @@
+/* All ranks run one program on one kind of machine, so structures without pointers travel as they are. */
+#include "runtime/search/dispatch.h"
+
+#include "runtime/par/ranks.h"
+#include "runtime/search/checkpoint.h"
+
+typedef enum { MESSAGE_TASKS, MESSAGE_RESULT } MessageKind;
+
+/* So that a rank has its next tasks at hand while the leader is busy with its own. */
+enum { BATCHES_AHEAD = 3 };
+
+#define PUT(bytes, object) bytes_put(bytes, &(object), sizeof(object))
+#define GET(reader, object) bytes_get(reader, &(object), sizeof(object))
+
+bool dispatch_meet(const Context *context, const Model *const *models, size_t count,
+                   const SearchOptions *options) {
+    if (!context->ranks || context->ranks->parted)
+        return false;
+    Fingerprint work = checkpoint_question(models, count, options);
+    fingerprint_add(&work, options->method);
+    return ranks_meet(context->ranks, work.words);
+}
+
+/* Leaves the task without boxes. */
+static void put_boxes(Bytes *bytes, Task *task, const Problem *problem) {
+    bytes_put_count(bytes, task->boxes.count);
+    for (size_t k = 0; k < task->boxes.count; k++) {
+        bytes_put(bytes, task->boxes.items[k], box_bytes(problem));
+        free(task->boxes.items[k]);
+    }
+    task->boxes.count = 0;
+}
+
+static void get_boxes(Task *task, ByteReader *reader, const Problem *problem) {
+    for (size_t left = bytes_get_count(reader); left > 0; left--) {
+        Box *const box = memory_resize(NULL, 1, box_bytes(problem));
+        bytes_get(reader, box, box_bytes(problem));
+        ARRAY_PUSH(task->boxes, box);
+    }
+}
+
+static void put_request(Bytes *bytes, Task *task, const Problem *problem) {
+    bytes_put_count(bytes, task->model);
+    bytes_put_count(bytes, task->budget);
+    bytes_put_count(bytes, task->batch_size);
+    PUT(bytes, task->goal);
+    bytes_put_count(bytes, task->zones->count);
+    for (const Zone *zone = task->zones->items; zone < task->zones->items + task->zones->count; zone++) {
+        bytes_put(bytes, zone->region, problem->dimension * sizeof(Interval));
+        bytes_put(bytes, zone->core, problem->dimension * sizeof(Interval));
+        PUT(bytes, zone->value);
+    }
+    put_boxes(bytes, task, problem);
+}
+
+static Task get_request(Zones *zones, ByteReader *reader, const Search *search) {
+    Task task = {.model = bytes_get_count(reader),
+                 .deadline = INFINITY,
+                 .textbook = search->options.method == SEARCH_TEXTBOOK,
+                 .zones = zones,
+                 .tuner.known = &search->state.tuning};
+    const Problem *const problem = search->problems[task.model];
+    task.budget = bytes_get_count(reader);
+    task.batch_size = bytes_get_count(reader);
+    GET(reader, task.goal);
+    task.start = (Start){INFINITY, INFINITY, NEW(double, problem->dimension + 1)};
+    for (size_t left = bytes_get_count(reader); left > 0; left--) {
+        Zone zone = {.region = NEW(Interval, 2 * problem->dimension)};
+        zone.core = zone.region + problem->dimension;
+        bytes_get(reader, zone.region, 2 * problem->dimension * sizeof(Interval));
+        GET(reader, zone.value);
+        ARRAY_PUSH(*zones, zone);
+    }
+    get_boxes(&task, reader, problem);
+    return task;
+}
+
+static void put_reply(Bytes *bytes, Task *task, const Problem *problem) {
+    PUT(bytes, task->goal);
+    PUT(bytes, task->effort);
+    PUT(bytes, task->tuner.learnt);
+    bytes_put_interval(bytes, (Interval){task->start.violation, task->start.value});
+    bytes_put(bytes, task->start.point, problem->dimension * sizeof(double));
+    put_boxes(bytes, task, problem);
+}
+
+static void get_reply(Task *task, ByteReader *reader, const Problem *problem) {
+    GET(reader, task->goal);
+    GET(reader, task->effort);
+    GET(reader, task->tuner.learnt);
+    const Interval start = bytes_get_interval(reader);
+    task->start.violation = start.lo;
+    task->start.value = start.hi;
+    bytes_get(reader, task->start.point, problem->dimension * sizeof(double));
+    get_boxes(task, reader, problem);
+}
+
+typedef struct {
+    Search *search;
+    ParallelTask *run;
+    size_t next;     /* the first task that no rank has */
+    size_t *pending; /* by rank: batches sent and not yet answered */
+    size_t pending_total;
+} Round;
+
+static size_t batch_size(const Round *round) {
+    const size_t left = round->search->tasks.count - round->next, threads = round->search->context->threads;
+    return left < threads ? left : threads;
+}
+
+static void send_batch(Round *round, size_t to) {
+    Search *const search = round->search;
+    const size_t count = batch_size(round);
+    Bytes bytes = {0};
+    bytes_put_count(&bytes, MESSAGE_TASKS);
+    bytes_put_count(&bytes, round->next);
+    bytes_put_count(&bytes, count);
+    PUT(&bytes, search->state.tuning);
+    for (Task *task = search->tasks.items + round->next; task < search->tasks.items + round->next + count;
+         task++)
+        put_request(&bytes, task, search->problems[task->model]);
+    ranks_send(search->context->ranks, to, &bytes);
+    round->next += count;
+    round->pending[to]++;
+    round->pending_total++;
+}
+
+static bool take_reply(Round *round, bool wait) {
+    Search *const search = round->search;
+    Bytes bytes = {0};
+    size_t from = ANY_RANK;
+    if (round->pending_total == 0 || !ranks_receive(search->context->ranks, &from, &bytes, wait))
+        return false;
+    ByteReader reader = bytes_reader(bytes);
+    for (Task *task = search->tasks.items + bytes_get_count(&reader); reader.left > 0; task++)
+        get_reply(task, &reader, search->problems[task->model]);
+    free(bytes.items);
+    round->pending[from]--;
+    round->pending_total--;
+    return true;
+}
+
+static void run_own(size_t index, size_t thread, void *shared) {
+    const Round *const round = shared;
+    round->run(round->next + index, thread, round->search);
+}
+
+void dispatch_tasks(Search *search, ParallelTask *run) {
+    const size_t rank_count = search->context->ranks->count, threads = search->context->threads;
+    Round round = {search, run, .pending = NEW(size_t, rank_count)};
+    while (round.next < search->tasks.count && !search_is_out_of_time(search)) {
+        /* Towards the end, a rank gets no more ahead than its share of what is left. */
+        for (size_t depth = 0; depth < BATCHES_AHEAD; depth++)
+            for (size_t to = 1; to < rank_count; to++)
+                if (round.pending[to] == depth &&
+                    search->tasks.count - round.next > (depth ? depth * (rank_count - 1) : 1) * threads)
+                    send_batch(&round, to);
+        const size_t own = batch_size(&round);
+        parallel_for(threads, own, run_own, &round);
+        round.next += own;
+        while (take_reply(&round, false)) {
+        }
+    }
+    while (take_reply(&round, true)) {
+    }
+    free(round.pending);
+}
+
+void dispatch_result(const SearchResult *result, const Model *const *models, const Context *context) {
+    Bytes bytes = {0};
+    bytes_put_count(&bytes, MESSAGE_RESULT);
+    PUT(&bytes, *result);
+    bytes_put_number(&bytes, result->value);
+    for (const SearchPoint *point = result->points.items; point < result->points.items + result->points.count;
+         point++) {
+        PUT(&bytes, *point);
+        bytes_put_number(&bytes, point->value);
+        for (size_t i = 0; i < point->dimension; i++)
+            bytes_put_number(&bytes, point->at[i]);
+        bytes_put(&bytes, point->unidentified, point->unidentified ? point->dimension * sizeof(bool) : 0);
+    }
+    for (const SearchBox *box = result->remaining.items;
+         box < result->remaining.items + result->remaining.count; box++) {
+        PUT(&bytes, *box);
+        bytes_put(&bytes, box->ends, models[box->model]->parameters.count * sizeof(Interval));
+    }
+    ranks_send_all(context->ranks, bytes);
+    free(bytes.items);
+}
+
+/* Each pointer that arrives is replaced. */
+static void get_result(SearchResult *result, ByteReader *reader, const Search *search) {
+    GET(reader, *result);
+    result->value = bytes_get_number(reader);
+    result->points.items = NEW(SearchPoint, result->points.capacity = result->points.count);
+    result->remaining.items = NEW(SearchBox, result->remaining.capacity = result->remaining.count);
+    for (SearchPoint *point = result->points.items; point < result->points.items + result->points.count;
+         point++) {
+        GET(reader, *point);
+        point->value = bytes_get_number(reader);
+        point->at = NEW(Number *, point->dimension);
+        for (size_t i = 0; i < point->dimension; i++)
+            point->at[i] = bytes_get_number(reader);
+        if (point->unidentified)
+            bytes_get(reader, point->unidentified = NEW(bool, point->dimension),
+                      point->dimension * sizeof(bool));
+    }
+    for (SearchBox *box = result->remaining.items; box < result->remaining.items + result->remaining.count;
+         box++) {
+        GET(reader, *box);
+        const size_t dimension = search->problems[box->model]->dimension;
+        bytes_get(reader, box->ends = NEW(Interval, dimension), dimension * sizeof(Interval));
+    }
+}
+
+static void run_served(size_t index, size_t thread, void *shared) {
+    Search *const search = shared;
+    Task *const task = &search->tasks.items[index];
+    worker_run(search_worker(search, thread, task->model), task);
+}
+
+static void serve_batch(Search *search, ByteReader *reader) {
+    Bytes reply = {0};
+    bytes_put_count(&reply, bytes_get_count(reader));
+    const size_t count = bytes_get_count(reader);
+    GET(reader, search->state.tuning);
+    Zones *const zones = NEW(Zones, count);
+    search->tasks.count = 0;
+    for (size_t k = 0; k < count; k++)
+        ARRAY_PUSH(search->tasks, get_request(&zones[k], reader, search));
+    parallel_for(search->context->threads, count, run_served, search);
+    for (size_t k = 0; k < count; k++) {
+        Task *const task = &search->tasks.items[k];
+        put_reply(&reply, task, search->problems[task->model]);
+        free(task->boxes.items);
+        free(task->start.point);
+        for (size_t j = 0; j < zones[k].count; j++)
+            free(zones[k].items[j].region);
+        free(zones[k].items);
+    }
+    free(zones);
+    ranks_send(search->context->ranks, 0, &reply);
+}
+
+void dispatch_serve(SearchResult *result, Model *const *models, size_t count, const SearchOptions *options,
+                    const Context *context) {
+    Search search;
+    search_init(&search, models, count, options, context);
+    Bytes message = {0};
+    for (MessageKind kind = MESSAGE_TASKS; kind == MESSAGE_TASKS;) {
+        ranks_receive(context->ranks, &(size_t){0}, &message, true);
+        ByteReader reader = bytes_reader(message);
+        kind = (MessageKind)bytes_get_count(&reader);
+        if (kind == MESSAGE_TASKS)
+            serve_batch(&search, &reader);
+        else
+            get_result(result, &reader, &search);
+    }
+    free(message.items);
+    search_clear(&search);
+}

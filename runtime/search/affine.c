@@ -59,3 +59,13 @@ bool affine_narrow(const AffineForm *form, Interval *box, Interval *gaps, double
     }
     return true;
 }
+
+double affine_best_center(Interval x, Interval slope) {
+    if (!interval_is_bounded(x))
+        return x.lo > -INFINITY ? x.lo : x.hi < INFINITY ? x.hi : 0;
+    const double share = slope.lo >= 0 ? 0 : slope.hi <= 0 ? 1 : slope.lo / (slope.lo - slope.hi);
+    const double center = x.lo + share * (x.hi - x.lo);
+    if (!isfinite(center) || (slope.lo == 0 && slope.hi == 0))
+        return interval_mid(x);
+    return center < x.hi ? center : x.hi;
+}

@@ -26,6 +26,9 @@ static inline Interval interval_offset(Interval x, double center) {
     return interval_sub(x, interval_point(center));
 }
 
+/* Baumann's centre in one coordinate: the point of x that gives the mean value form its greatest lower bound. */
+double affine_best_center(Interval x, Interval slope);
+
 Interval affine_range(const AffineForm *form, const Interval *box);
 /* Shrinks the box, keeping each point where the form may be at most the cut-off; false if none is left. `lower`
  * is the lower end of affine_range. Where the points left in coordinate i lie on both sides of an open gap,

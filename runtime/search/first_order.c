@@ -38,15 +38,6 @@ bool trial_take_slopes(Worker *worker, Trial *trial, const Interval *results) {
     return test_monotonicity(worker, trial);
 }
 
-/* Baumann's centre, which gives the mean value form its greatest lower bound. */
-static double best_center(Interval x, Interval slope) {
-    if (!interval_is_bounded(x))
-        return x.lo > -INFINITY ? x.lo : x.hi < INFINITY ? x.hi : 0;
-    const double share = slope.lo >= 0 ? 0 : slope.hi <= 0 ? 1 : slope.lo / (slope.lo - slope.hi);
-    const double center = x.lo + share * (x.hi - x.lo);
-    return isfinite(center) && (slope.lo < 0 || slope.hi > 0) ? center : interval_mid(x);
-}
-
 void test_first_order(Worker *worker) {
     const size_t n = worker->dimension;
     const Interval *results = evaluator_enclose(&worker->evaluator, TAPE_GRADIENT, worker->ends, worker->chosen_count);
@@ -58,7 +49,7 @@ void test_first_order(Worker *worker) {
         /* Elsewhere the best centre is often outside the domain, or at the same corner again and again. */
         const bool regular = trial->inside && trial->decoration >= DECORATION_LIPSCHITZ;
         for (size_t i = 0; i < n; i++)
-            trial->center[i] = best_center(trial->box->ends[i], regular ? trial->slopes[i] : (Interval){-1, 1});
+            trial->center[i] = affine_best_center(trial->box->ends[i], regular ? trial->slopes[i] : (Interval){-1, 1});
     }
     if (worker_choose(worker, trial_wants_slopes) == 0)
         return;

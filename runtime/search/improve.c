@@ -10,6 +10,8 @@ enum {
     LAST_LOCAL_SHARE = 64,
     MOST_FAILURES = 8, /* in one pass over the clusters, beyond the successes */
     FREE_LOCAL_COST = 1000000,
+    CHAIN_COST = 1000000, /* of a model's boxes, before dynamic programming is tried */
+    CHAIN_SHARE = 2,
 };
 
 /* The weights lie in the same block as the point. */
@@ -165,6 +167,29 @@ static bool beats_local_searches(const Search *search, const Task *task) {
            value + goal_tolerance(&goal, value) < search->state.models[task->model].polished;
 }
 
+static void refine_chain(Search *search, size_t model) {
+    Chain *const chain = &search->chains[model];
+    Problem *const problem = search->problems[model];
+    Effort *const effort = &search->state.effort;
+    if (chain->credit < CHAIN_COST || problem->likelihood)
+        return;
+    if (!chain->asked)
+        chain->cells = cells_new(problem, search->context);
+    chain->asked = true;
+    while (chain->cells && !search_is_out_of_time(search)) {
+        const uint64_t before = effort->cost, cost = cells_next_cost(chain->cells, search->options.limits.bytes / 8);
+        if (cost > CHAIN_SHARE * chain->credit - chain->spent)
+            return;
+        const Goal goal = search_goal(search, model);
+        double *const guess = NEW(double, problem->dimension);
+        const bool found = cells_refine(chain->cells, guess, goal_cutoff(&goal), effort);
+        chain->spent += effort->cost - before;
+        if (found)
+            search_locally(search, model, guess);
+        free(guess);
+    }
+}
+
 void search_from_tasks(Search *search) {
     SearchState *const state = &search->state;
     const uint64_t before = state->effort.cost;
@@ -184,6 +209,8 @@ void search_from_tasks(Search *search) {
     for (const Task *task = tasks; search->best_of_each && task < tasks + search->tasks.count; task++)
         if (task != best && beats_local_searches(search, task))
             search_locally(search, task->model, task->start.point);
+    for (const Task *task = tasks; task < tasks + search->tasks.count; task++)
+        refine_chain(search, task->model);
     surround_candidates(search);
     state->local_cost += state->effort.cost - before;
 }

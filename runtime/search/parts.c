@@ -2,7 +2,6 @@
 
 #include "runtime/search/summands.h"
 
-enum { MOST_COMBINATIONS = 1 << 14 }; /* beyond this, the points of some parts are joined */
 #define NO_PARAMETER UINT32_MAX
 
 static bool varies(NodeId node, void *graph) {
@@ -52,20 +51,24 @@ static NodeId *renumber(Graph *graph, const NodeId *nodes, size_t count, const u
     return copies;
 }
 
-/* The summands of the objective, and then the constraints. */
-static NodeList list_roots(Model *whole) {
+static NodeList list_summands(Graph *graph, NodeId objective) {
     Summands summands = {0};
     NodeList roots = {0};
-    summands_collect(&summands, whole->graph, summand_of(whole->graph, whole->outputs.items[0]), varies, whole->graph);
+    summands_collect(&summands, graph, summand_of(graph, objective), varies, graph);
     for (size_t k = 0; k < summands.count; k++)
-        ARRAY_PUSH(roots, summand_node(whole->graph, summands.items[k]));
-    for (size_t j = 0; j < whole->constraints.count; j++)
-        ARRAY_PUSH(roots, whole->constraints.items[j]);
+        ARRAY_PUSH(roots, summand_node(graph, summands.items[k]));
     for (size_t k = 0; k < roots.count; k++)
         if (roots.items[k] == NO_NODE)
             memory_exhausted();
     free(summands.items);
     return roots;
+}
+
+static void add_up_outputs(Model *model, Graph *graph) {
+    model->graph = graph;
+    ARRAY_PUSH(model->outputs, graph_integer(graph, 0));
+    model->outputs.items[0] = graph_fold(graph, OP_ADD, model->outputs.items, model->outputs.count);
+    model->outputs.count = 1;
 }
 
 Parts parts_find(Model *whole) {
@@ -79,7 +82,9 @@ Parts parts_find(Model *whole) {
         parents[i] = i;
         part_of[i] = NO_PARAMETER;
     }
-    NodeList roots = list_roots(whole);
+    NodeList roots = list_summands(graph, whole->outputs.items[0]);
+    for (size_t j = 0; j < whole->constraints.count; j++)
+        ARRAY_PUSH(roots, whole->constraints.items[j]);
     size_t node_count, part_count = 0;
     NodeId *const nodes = graph_reachable(&node_count, graph, roots.items, roots.count);
     uint32_t *const owners = join_parameters(parents, graph, nodes, node_count);
@@ -105,13 +110,8 @@ Parts parts_find(Model *whole) {
         }
         free(copies);
     }
-    for (Part *part = parts.items; part < parts.items + parts.count; part++) {
-        Model *const model = &part->model;
-        model->graph = graph;
-        ARRAY_PUSH(model->outputs, graph_integer(graph, 0));
-        model->outputs.items[0] = graph_fold(graph, OP_ADD, model->outputs.items, model->outputs.count);
-        model->outputs.count = 1;
-    }
+    for (Part *part = parts.items; part < parts.items + parts.count; part++)
+        add_up_outputs(&part->model, graph);
     free(owners);
     free(nodes);
     free(roots.items);
@@ -119,114 +119,79 @@ Parts parts_find(Model *whole) {
     return parts;
 }
 
+static Part part_around(Graph *graph, NodeId summand) {
+    Part part = {0};
+    size_t count;
+    NodeId *const nodes = graph_reachable(&count, graph, &summand, 1);
+    for (size_t k = 0; k < count; k++)
+        if (graph_node(graph, nodes[k])->kind == NODE_PARAMETER)
+            ARRAY_PUSH(part.positions, graph_node(graph, nodes[k])->index);
+    ARRAY_PUSH(part.model.outputs, summand);
+    free(nodes);
+    return part;
+}
+
+static bool part_covers(const Part *part, const Part *other) {
+    size_t shared = 0;
+    for (size_t j = 0; j < other->positions.count; j++)
+        for (size_t k = 0; k < part->positions.count; k++)
+            shared += part->positions.items[k] == other->positions.items[j];
+    return shared == other->positions.count;
+}
+
+static void part_clear(Part *part) {
+    free(part->model.parameters.items);
+    free(part->model.outputs.items);
+    free(part->model.constraints.items);
+    free(part->positions.items);
+}
+
+static void renumber_part(Part *part, uint32_t *numbers) {
+    Model *const model = &part->model;
+    size_t count;
+    NodeId *const nodes = graph_reachable(&count, model->graph, model->outputs.items, 1);
+    for (size_t k = 0; k < part->positions.count; k++)
+        numbers[part->positions.items[k]] = (uint32_t)k;
+    NodeId *const copies = renumber(model->graph, nodes, count, numbers);
+    model->outputs.items[0] = copies[model->outputs.items[0]];
+    free(copies);
+    free(nodes);
+}
+
+/* The widest summands found parts, and each other joins the first part that has all its parameters. */
+Parts parts_overlapping(Model *whole, NodeId objective, size_t most) {
+    NodeList roots = list_summands(whole->graph, objective);
+    Parts summands = {0}, parts = {0};
+    bool narrow = true;
+    for (size_t k = 0; k < roots.count && narrow; k++) {
+        ARRAY_PUSH(summands, part_around(whole->graph, roots.items[k]));
+        narrow = summands.items[k].positions.count <= most;
+    }
+    for (size_t width = most + 1; narrow && width-- > 0;)
+        for (size_t k = 0; k < summands.count; k++) {
+            if (summands.items[k].positions.count != width)
+                continue;
+            size_t home = 0;
+            while (home < parts.count && !part_covers(&parts.items[home], &summands.items[k]))
+                home++;
+            if (home < parts.count)
+                ARRAY_PUSH(parts.items[home].model.outputs, roots.items[k]);
+            else
+                ARRAY_PUSH(parts, part_around(whole->graph, roots.items[k]));
+        }
+    uint32_t *const numbers = NEW(uint32_t, whole->parameters.count);
+    for (Part *part = parts.items; part < parts.items + parts.count; part++) {
+        add_up_outputs(&part->model, whole->graph);
+        renumber_part(part, numbers);
+    }
+    free(numbers);
+    parts_clear(&summands);
+    free(roots.items);
+    return parts;
+}
+
 void parts_clear(Parts *parts) {
-    for (Part *part = parts->items; part < parts->items + parts->count; part++) {
-        free(part->model.parameters.items);
-        free(part->model.outputs.items);
-        free(part->model.constraints.items);
-        free(part->positions.items);
-    }
-    free(parts->items);
-}
-
-static void replace(Number **x, Number *by) {
-    number_release(*x);
-    *x = by;
-}
-
-static void join_points(SearchResult *result) {
-    SearchPoint *const first = result->points.items;
-    for (SearchPoint *point = first + 1; point < first + result->points.count; point++) {
-        for (size_t i = 0; i < first->dimension; i++)
-            replace(&first->at[i], number_hull(first->at[i], point->at[i]));
-        replace(&first->value, number_hull(first->value, point->value));
-        search_point_clear(point);
-    }
-    first->unique = false;
-    result->points.count = 1;
-}
-
-/* A choice of one point from each of the first parts. */
-typedef struct {
-    size_t earlier; /* the choice that it extends */
-    size_t point;
-    double excess; /* at most how far its value is above the least */
-} Choice;
-
-typedef ARRAY(Choice) Choices;
-
-/* Extends the choices from `first` on by each point that keeps them within reach; false if they get too many. */
-static bool extend_choices(Choices *choices, size_t first, const SearchResult *part, double within) {
-    const size_t end = choices->count;
-    const double best = number_to_interval(part->value).hi;
-    for (size_t c = first; c < end; c++)
-        for (size_t p = 0; p < part->points.count; p++) {
-            const double over = -(best - number_to_interval(part->points.items[p].value).lo);
-            const double excess = over > 0 ? -(-choices->items[c].excess - over) : choices->items[c].excess;
-            if (excess <= within)
-                ARRAY_PUSH(*choices, (Choice){c, p, excess});
-            if (choices->count - end > MOST_COMBINATIONS) {
-                choices->count = end;
-                return false;
-            }
-        }
-    return true;
-}
-
-static void add_point(SearchResult *result, const Parts *parts, const SearchResult *results, const Choices *choices,
-                      size_t choice, Precision precision) {
-    SearchPoint point = {.value = number_from_integer(0), .unique = true};
     for (size_t k = 0; k < parts->count; k++)
-        point.dimension += parts->items[k].positions.count;
-    point.at = NEW(Number *, point.dimension);
-    Interval *const ends = NEW(Interval, point.dimension);
-    for (size_t k = parts->count; k-- > 0; choice = choices->items[choice].earlier) {
-        const SearchPoint *const own = &results[k].points.items[choices->items[choice].point];
-        replace(&point.value, number_apply(OP_ADD, point.value, own->value, NULL, precision));
-        point.unique &= own->unique;
-        if (own->unidentified && !point.unidentified)
-            point.unidentified = NEW(bool, point.dimension);
-        for (size_t i = 0; i < own->dimension; i++) {
-            const size_t position = parts->items[k].positions.items[i];
-            point.at[position] = number_retain(own->at[i]);
-            ends[position] = number_to_interval(own->at[i]);
-            if (own->unidentified)
-                point.unidentified[position] = own->unidentified[i];
-        }
-    }
-    ARRAY_PUSH(result->remaining, (SearchBox){0, result->points.count, ends});
-    ARRAY_PUSH(result->points, point);
-}
-
-static int compare_choices(const void *a, const void *b) {
-    const Choice *const x = a, *const y = b;
-    if (x->excess != y->excess)
-        return x->excess < y->excess ? -1 : 1;
-    if (x->earlier != y->earlier)
-        return x->earlier < y->earlier ? -1 : 1;
-    return (x->point > y->point) - (x->point < y->point);
-}
-
-void parts_combine(SearchResult *result, const Parts *parts, SearchResult *results, double within, Precision precision) {
-    Choices choices = {0};
-    ARRAY_PUSH(choices, (Choice){0});
-    size_t first = 0;
-    *result = (SearchResult){.value = number_from_integer(0)};
-    for (SearchResult *part = results; part < results + parts->count; part++) {
-        const size_t end = choices.count;
-        if (!extend_choices(&choices, first, part, within)) {
-            join_points(part);
-            extend_choices(&choices, first, part, within);
-        }
-        first = end;
-        replace(&result->value, number_apply(OP_ADD, result->value, part->value, NULL, precision));
-        if (part->limit != SEARCH_LIMIT_NONE && (result->limit == SEARCH_LIMIT_NONE || part->limit < result->limit))
-            result->limit = part->limit;
-    }
-    qsort(choices.items + first, choices.count - first, sizeof(Choice), compare_choices);
-    for (size_t choice = first; choice < choices.count; choice++)
-        add_point(result, parts, results, &choices, choice, precision);
-    if (result->points.count == 0)
-        result->limit = SEARCH_LIMIT_NONE;
-    free(choices.items);
+        part_clear(&parts->items[k]);
+    free(parts->items);
 }

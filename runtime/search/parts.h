@@ -13,6 +13,9 @@ typedef ARRAY(Part) Parts;
 
 /* Of a lowered model. Empty unless there are at least two. */
 Parts parts_find(Model *whole);
+/* Terms that add up to the objective and may share parameters, with no constraints. Empty unless each has at most
+ * that many parameters. */
+Parts parts_overlapping(Model *whole, NodeId objective, size_t most);
 void parts_clear(Parts *parts);
 
 /* The minimum of the sum from those of its parts, with no status yet. Needs upward rounding. */

@@ -60,6 +60,7 @@ static Task *add_task(Search *search, size_t model, const Plan *plan) {
                    .textbook = search->options.method == SEARCH_TEXTBOOK,
                    .goal = search_goal(search, model),
                    .zones = &search->state.models[model].zones,
+                   .cells = search->chains[model].cells,
                    .tuner.known = &search->state.tuning,
                    .start = {INFINITY, INFINITY, NEW(double, search->problems[model]->dimension + 1)}};
     return task;
@@ -107,6 +108,7 @@ static void merge_task(Search *search, const Task *task) {
     state->floor = fmin(state->floor, task->goal.floor);
     model->floor = fmin(model->floor, task->goal.floor);
     effort_add(&state->effort, &task->effort);
+    search->chains[task->model].credit += task->effort.cost;
     tuning_merge(&state->tuning, &task->tuner.learnt);
 }
 

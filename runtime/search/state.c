@@ -29,7 +29,8 @@ void search_init(Search *search, Model *const *models, size_t count, const Searc
                        .context = context,
                        .began = context_now(),
                        .workers = NEW(Worker *, context->threads * count),
-                       .roots_left = count};
+                       .chains = NEW(Chain, count),
+ .roots_left = count};
     search->deadline = search->began + options->limits.seconds;
     parallel_for(count > FEW_MODELS ? context->threads : 1, count, prepare_problem, &(Preparation){search, models});
     SearchState *const state = &search->state;
@@ -56,12 +57,14 @@ void search_clear(Search *search) {
         for (size_t k = 0; k < zones->count; k++)
             zone_clear(&zones->items[k]);
         free(zones->items);
+        cells_free(search->chains[model].cells);
         problem_free(search->problems[model]);
     }
     for (size_t k = 0; k < search->candidates.count; k++)
         free(search->candidates.items[k].point);
     free(search->candidates.items);
     free(search->tasks.items);
+    free(search->chains);
     free(search->workers);
     free(search->problems);
     free(state->models);

@@ -42,6 +42,13 @@ typedef struct {
     double *point, *weights;
 } Candidate;
 
+/* Dynamic programming on one model, which may spend in proportion to what the model's boxes have. */
+typedef struct {
+    Cells *cells;
+    bool asked; /* whether the model suits it */
+    uint64_t credit, spent;
+} Chain;
+
 typedef struct {
     size_t model_count;
     Problem **problems;
@@ -55,6 +62,7 @@ typedef struct {
 
     /* Tools, which can be made again. */
     Worker **workers; /* for each thread, one for each model or NULL */
+    Chain *chains;
     ARRAY(Task) tasks;
     ARRAY(Candidate) candidates;
     size_t roots_left;

@@ -209,6 +209,13 @@ static void admit(Worker *worker, Box *box) {
         trial->given[i] = box->ends[i];
         trial->gaps[i] = INTERVAL_EMPTY;
     }
+    if (!worker->task->cells)
+        return;
+    const double lower = cells_narrow(worker->task->cells, box->ends, trial->gaps, worker_cutoff(worker));
+    if (lower == INFINITY)
+        trial_discard(trial);
+    else
+        trial_bound(worker, trial, (Interval){lower, INFINITY});
 }
 
 static void admit_halves(Worker *worker, Box *box) {

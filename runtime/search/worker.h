@@ -8,6 +8,7 @@
 #ifndef RIG_SEARCH_WORKER_H
 #define RIG_SEARCH_WORKER_H
 
+#include "runtime/search/cells.h"
 #include "runtime/search/definite.h"
 #include "runtime/search/goal.h"
 #include "runtime/search/growth.h"
@@ -38,6 +39,7 @@ typedef struct {
     bool textbook;
     Goal goal;
     const Zones *zones;
+    const Cells *cells; /* may be NULL */
     Tuner tuner;
     Effort effort;
     Start start;

@@ -1,4 +1,5 @@
-/* The work between rounds: local searches that lower the cut-off, and zones around the minima that they find. */
+/* The work between rounds: local searches that lower the cut-off, and zones around the minima that they find.
+ */
 #include "runtime/search/state.h"
 
 #include <string.h>
@@ -45,7 +46,8 @@ static void descend(Search *search, Candidate *candidate) {
         memcpy(candidate->point, spare, n * sizeof(double));
         local_terms(candidate->point, candidate->weights, evaluator);
         candidate->value = upper_bound_at(search, candidate, candidate->point);
-        for (int exponent = -50; exponent < -15 && candidate->value == INFINITY && problem->constrained; exponent += 10) {
+        for (int exponent = -50; exponent < -15 && candidate->value == INFINITY && problem->constrained;
+             exponent += 10) {
             memcpy(spare, candidate->point, n * sizeof(double));
             local_step_inside(spare, evaluator, ldexp(1, exponent));
             upper_bound_at(search, candidate, spare);
@@ -75,7 +77,8 @@ static ZoneOutcome prove_zone(Zone *zone, Search *search, const Candidate *candi
 /* With interval data the core may be far wider than the set of minima, which boxes then enclose better. */
 static bool is_blurred(const Search *search, size_t model, const Zone *zone) {
     const Goal goal = search_goal(search, model);
-    return search->problems[model]->has_data && interval_width(zone->value) > goal_tolerance(&goal, zone->value.hi);
+    return search->problems[model]->has_data &&
+           interval_width(zone->value) > goal_tolerance(&goal, zone->value.hi);
 }
 
 /* Takes the zone, unless it cannot be told whether its minimum is a known one. */
@@ -105,7 +108,8 @@ static void surround(Search *search, const Candidate *candidate) {
         return;
     Zone zone;
     const bool kept = prove_zone(&zone, search, candidate, NULL) == ZONE_PROVED &&
-                      !is_blurred(search, candidate->model, &zone) && keep_zone(search, candidate->model, &zone);
+                      !is_blurred(search, candidate->model, &zone) &&
+                      keep_zone(search, candidate->model, &zone);
     zone_clear(&zone);
     if (candidate->value <= model->polished)
         model->isolated = kept;
@@ -149,7 +153,8 @@ void search_from_starts(Search *search) {
         bool given = false;
         for (size_t i = 0; i < problem->dimension; i++) {
             const double own = problem->model->parameters.items[i].start;
-            start[i] = isfinite(own) ? own : clamp_to(interval_mid(problem->ranges[i].outer), (Interval){-1e6, 1e6});
+            start[i] =
+                isfinite(own) ? own : clamp_to(interval_mid(problem->ranges[i].outer), (Interval){-1e6, 1e6});
             given |= isfinite(own) != 0;
         }
         if (given)
@@ -174,15 +179,16 @@ static void refine_chain(Search *search, size_t model) {
     if (chain->credit < CHAIN_COST || problem->likelihood)
         return;
     if (!chain->asked)
-        chain->cells = cells_new(problem, search->context);
+        chain->mesh = mesh_new(problem, search->context);
     chain->asked = true;
-    while (chain->cells && !search_is_out_of_time(search)) {
-        const uint64_t before = effort->cost, cost = cells_next_cost(chain->cells, search->options.limits.bytes / 8);
+    while (chain->mesh && !search_is_out_of_time(search)) {
+        const uint64_t before = effort->cost,
+                       cost = mesh_next_cost(chain->mesh, search->options.limits.bytes / 8);
         if (cost > CHAIN_SHARE * chain->credit - chain->spent)
             return;
         const Goal goal = search_goal(search, model);
         double *const guess = NEW(double, problem->dimension);
-        const bool found = cells_refine(chain->cells, guess, goal_cutoff(&goal), effort);
+        const bool found = mesh_refine(chain->mesh, guess, goal_cutoff(&goal), effort);
         chain->spent += effort->cost - before;
         if (found)
             search_locally(search, model, guess);
@@ -199,9 +205,11 @@ void search_from_tasks(Search *search) {
     for (const Task *task = tasks; task < tasks + search->tasks.count; task++)
         best = start_is_better(task->start.violation, task->start.value, &best->start) ? task : best;
     const uint64_t other_cost = before - state->local_cost;
-    const bool eager = state->local_cost <= other_cost + FREE_LOCAL_COST || search->problems[best->model]->likelihood;
+    const bool eager =
+        state->local_cost <= other_cost + FREE_LOCAL_COST || search->problems[best->model]->likelihood;
     if (best->start.value < INFINITY && search->problems[best->model]->dimension > 0 &&
-        ((eager && beats_local_searches(search, best)) || state->local_cost * state->local_share <= other_cost)) {
+        ((eager && beats_local_searches(search, best)) ||
+         state->local_cost * state->local_share <= other_cost)) {
         const bool better = search_locally(search, best->model, best->start.point);
         if (better ? state->local_share > 4 : state->local_share < LAST_LOCAL_SHARE)
             state->local_share = better ? state->local_share / 2 : state->local_share * 2;
@@ -219,7 +227,8 @@ void search_from_tasks(Search *search) {
 static bool is_point_of_domain(Search *search, size_t model, const Interval *hull) {
     const Problem *const problem = search->problems[model];
     for (size_t i = 0; i < problem->dimension; i++)
-        if (!problem->ranges[i].pinned && !(hull[i].lo == hull[i].hi && interval_is_subset(hull[i], problem->ranges[i].inner)))
+        if (!problem->ranges[i].pinned &&
+            !(hull[i].lo == hull[i].hi && interval_is_subset(hull[i], problem->ranges[i].inner)))
             return false;
     const double bound = evaluator_upper_bound(search_evaluator(search, model), hull);
     search_offer(search, model, bound);
@@ -248,7 +257,8 @@ static bool certify_cluster(Search *search, size_t model, const Interval *hull, 
     if (n > 0) {
         Candidate candidate = candidate_new(problem, model);
         for (size_t i = 0; i < n; i++)
-            candidate.point[i] = clamp_to(interval_mid(hull[i]), (Interval){-1e6 + fmin(hull[i].hi, 0), 1e6 + fmax(hull[i].lo, 0)});
+            candidate.point[i] = clamp_to(interval_mid(hull[i]),
+                                          (Interval){-1e6 + fmin(hull[i].hi, 0), 1e6 + fmax(hull[i].lo, 0)});
         descend(search, &candidate);
         Zone zone;
         proved = prove_zone(&zone, search, &candidate, hull) == ZONE_PROVED;
@@ -288,13 +298,16 @@ void search_certify(Search *search, bool last) {
         if (count == 0)
             continue;
         Clusters clusters = clusters_of(state->parked.items + starts[model], count, n);
-        const bool sole = last && clusters.count == 1 && count == state->parked.count && !has_live_zone(search);
+        const bool sole =
+            last && clusters.count == 1 && count == state->parked.count && !has_live_zone(search);
         for (size_t k = 0; k < clusters.count && !search_is_out_of_time(search); k++) {
             const Goal goal = search_goal(search, model);
             if (failures >= successes + (last ? 8 : 1) * (size_t)MOST_FAILURES)
                 break;
             if (clusters.values[k].lo <= goal_cutoff(&goal))
-                ++*(certify_cluster(search, model, clusters.hulls + k * n, sole ? &state->parked : NULL) ? &successes : &failures);
+                ++*(certify_cluster(search, model, clusters.hulls + k * n, sole ? &state->parked : NULL)
+                        ? &successes
+                        : &failures);
         }
         clusters_clear(&clusters);
     }

@@ -27,14 +27,18 @@ static size_t limited(double x, size_t least, size_t most) {
 static Plan plan_round(const Search *search, uint64_t most_boxes) {
     const SearchState *const state = &search->state;
     const Effort *const effort = &state->effort;
-    Plan plan = {.box_cost = effort->boxes ? (double)(effort->cost - state->local_cost) / (double)effort->boxes : BATCH_COST};
+    Plan plan = {.box_cost = effort->boxes
+                                 ? (double)(effort->cost - state->local_cost) / (double)effort->boxes
+                                 : BATCH_COST};
     const size_t width = limited(BATCH_COST / plan.box_cost / 2, 2, BATCH_SIZE / 2);
     const double work = fmin((double)effort->boxes / ROUND_SHARE, (double)most_boxes);
     plan.batch_size = 2 * width;
     const double batches = work / (double)plan.batch_size;
-    plan.generations = limited(fmin(batches, TASK_COST / plan.box_cost / (double)plan.batch_size), 1, MOST_GENERATIONS);
+    plan.generations =
+        limited(fmin(batches, TASK_COST / plan.box_cost / (double)plan.batch_size), 1, MOST_GENERATIONS);
     const size_t tasks = limited(batches / (double)plan.generations, 1, MOST_TASKS);
-    plan.chunk = limited(ceil((double)state->open.heap.count / (double)tasks), plan.generations > 1 ? 1 : width, width);
+    plan.chunk = limited(ceil((double)state->open.heap.count / (double)tasks),
+                         plan.generations > 1 ? 1 : width, width);
     plan.parents = limited((double)most_boxes / 2, 1, tasks * plan.chunk);
     return plan;
 }
@@ -60,7 +64,7 @@ static Task *add_task(Search *search, size_t model, const Plan *plan) {
                    .textbook = search->options.method == SEARCH_TEXTBOOK,
                    .goal = search_goal(search, model),
                    .zones = &search->state.models[model].zones,
-                   .cells = search->chains[model].cells,
+                   .mesh = search->chains[model].mesh,
                    .tuner.known = &search->state.tuning,
                    .start = {INFINITY, INFINITY, NEW(double, search->problems[model]->dimension + 1)}};
     return task;

@@ -30,9 +30,10 @@ void search_init(Search *search, Model *const *models, size_t count, const Searc
                        .began = context_now(),
                        .workers = NEW(Worker *, context->threads * count),
                        .chains = NEW(Chain, count),
- .roots_left = count};
+                       .roots_left = count};
     search->deadline = search->began + options->limits.seconds;
-    parallel_for(count > FEW_MODELS ? context->threads : 1, count, prepare_problem, &(Preparation){search, models});
+    parallel_for(count > FEW_MODELS ? context->threads : 1, count, prepare_problem,
+                 &(Preparation){search, models});
     SearchState *const state = &search->state;
     state->models = NEW(ModelState, count);
     state->best = state->floor = state->reviewed_gap = INFINITY;
@@ -57,7 +58,7 @@ void search_clear(Search *search) {
         for (size_t k = 0; k < zones->count; k++)
             zone_clear(&zones->items[k]);
         free(zones->items);
-        cells_free(search->chains[model].cells);
+        mesh_free(search->chains[model].mesh);
         problem_free(search->problems[model]);
     }
     for (size_t k = 0; k < search->candidates.count; k++)
@@ -153,5 +154,6 @@ double search_lower_bound(const Search *search) {
 }
 
 bool search_is_out_of_time(const Search *search) {
-    return context_interrupted(search->context) || (search->deadline < INFINITY && context_now() > search->deadline);
+    return context_interrupted(search->context) ||
+           (search->deadline < INFINITY && context_now() > search->deadline);
 }

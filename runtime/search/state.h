@@ -1,7 +1,7 @@
-/* Branch and bound over some models, with one queue and one cut-off. It advances in rounds: tasks are cut from the
- * queue, run on any threads, and merged in order. Nothing but a time limit or an interrupt depends on a clock or
- * on the number of threads. Between rounds a SearchState is the whole of a search.
- * Everything here minimises, and needs upward rounding. */
+/* Branch and bound over some models, with one queue and one cut-off. It advances in rounds: tasks are cut
+ * from the queue, run on any threads, and merged in order. Nothing but a time limit or an interrupt depends
+ * on a clock or on the number of threads. Between rounds a SearchState is the whole of a search. Everything
+ * here minimises, and needs upward rounding. */
 #ifndef RIG_SEARCH_STATE_H
 #define RIG_SEARCH_STATE_H
 
@@ -25,8 +25,9 @@ typedef struct {
     size_t leader; /* the model that gave `best` */
     Effort effort;
     Tuning tuning;
-    uint64_t local_cost;  /* the part of the effort that went into local searches */
-    uint32_t local_share; /* they may take one part in this many, unless they have a better point to start from */
+    uint64_t local_cost; /* the part of the effort that went into local searches */
+    uint32_t
+        local_share; /* they may take one part in this many, unless they have a better point to start from */
     uint64_t phase_began; /* the cost by then */
     uint64_t next_review; /* the cost at which to see whether the search has stalled */
     double reviewed_gap;
@@ -44,7 +45,7 @@ typedef struct {
 
 /* Dynamic programming on one model, which may spend in proportion to what the model's boxes have. */
 typedef struct {
-    Cells *cells;
+    Mesh *mesh;
     bool asked; /* whether the model suits it */
     uint64_t credit, spent;
 } Chain;
@@ -97,7 +98,8 @@ void search_uncount_box(Search *search, const Box *box);
 bool search_keeps_open(Search *search, Box *box);
 /* Places every box again, as after a change of phase, of order or of the zones. */
 void search_sift(Search *search);
-/* About the least lower bound in the queue, for watching progress. It takes time unless the order is ORDER_BEST. */
+/* About the least lower bound in the queue, for watching progress. It takes time unless the order is
+ * ORDER_BEST. */
 double search_lower_bound(const Search *search);
 bool search_is_out_of_time(const Search *search);
 

@@ -12,13 +12,15 @@ Worker *worker_new(Problem *problem, const Context *context) {
     worker->problem = problem;
     worker->dimension = n;
     worker->evaluator = (Evaluator){.problem = problem, .context = context};
-    worker->ends = memory_resize(NULL, 5 * room + 5 * n + problem->model->constraints.count + 1, sizeof(Interval));
+    worker->ends =
+        memory_resize(NULL, 5 * room + 5 * n + problem->model->constraints.count + 1, sizeof(Interval));
     worker->probes = worker->ends + room;
     worker->indices = NEW(uint32_t, n + 1);
     double *const centers = memory_resize(NULL, room + 1, sizeof(double));
     Interval *next = worker->probes + room;
     for (size_t k = 0; k < BATCH_SIZE; k++, next += 3 * n)
-        worker->trials[k] = (Trial){.center = centers + k * n, .given = next, .slopes = next + n, .gaps = next + 2 * n};
+        worker->trials[k] =
+            (Trial){.center = centers + k * n, .given = next, .slopes = next + n, .gaps = next + 2 * n};
     for (size_t k = 0; k < COUNT_OF(worker->vectors); k++, next += n)
         worker->vectors[k] = next;
     worker->before = next;
@@ -69,7 +71,8 @@ static double gain_of(const Worker *worker, const Trial *trial, const Interval *
 }
 
 bool attempt_begin(Attempt *attempt, Worker *worker, const Trial *trial, Stage stage, double guessed_cost) {
-    if (is_parked(worker, trial) || !tuner_wants(&worker->task->tuner, stage, trial->level, worker->plain_cost, guessed_cost))
+    if (is_parked(worker, trial) ||
+        !tuner_wants(&worker->task->tuner, stage, trial->level, worker->plain_cost, guessed_cost))
         return false;
     *attempt = (Attempt){stage, worker->task->effort.cost};
     memcpy(worker->before, trial->box->ends, worker->dimension * sizeof(Interval));
@@ -83,7 +86,8 @@ void attempt_end(const Attempt *attempt, Worker *worker, const Trial *trial) {
 
 static bool may_pay(Worker *worker, const Trial *trial, Stage stage, double times_plain) {
     return trial->wants_slopes && !is_parked(worker, trial) &&
-           tuner_wants(&worker->task->tuner, stage, trial->level, worker->plain_cost, times_plain * worker->plain_cost);
+           tuner_wants(&worker->task->tuner, stage, trial->level, worker->plain_cost,
+                       times_plain * worker->plain_cost);
 }
 
 static bool suits_growth(Worker *worker, const Trial *trial) {
@@ -95,7 +99,8 @@ static bool suits_growth(Worker *worker, const Trial *trial) {
 static bool suits_lagrangian(Worker *worker, const Trial *trial) {
     const Terms *const terms = worker->problem->terms;
     return terms && (!trial->clear || (terms->group_count > 0 && trial->decoration < DECORATION_SMOOTH)) &&
-           ends_are_bounded(trial->box->ends, worker->dimension) && may_pay(worker, trial, STAGE_LAGRANGIAN, 3);
+           ends_are_bounded(trial->box->ends, worker->dimension) &&
+           may_pay(worker, trial, STAGE_LAGRANGIAN, 3);
 }
 
 static bool suits_level_set(Worker *worker, const Trial *trial) {
@@ -108,7 +113,8 @@ static bool suits_second_order(Worker *worker, const Trial *trial) {
 }
 
 static bool suits_stationarity(Worker *worker, const Trial *trial) {
-    return trial_is_unconstrained(worker, trial, DECORATION_SMOOTH) && may_pay(worker, trial, STAGE_STATIONARY, 30);
+    return trial_is_unconstrained(worker, trial, DECORATION_SMOOTH) &&
+           may_pay(worker, trial, STAGE_STATIONARY, 30);
 }
 
 static void run_optional(Worker *worker, Stage stage, TrialFilter *suits, void (*test)(Worker *)) {
@@ -175,7 +181,8 @@ static void run_tests(Worker *worker) {
 static void learn_from_center(Worker *worker, const Trial *trial) {
     Task *const task = worker->task;
     const Interval value = trial->at_center, own = trial->box->value;
-    const double blur = interval_is_bounded(value) ? BLUR * interval_width(value) : goal_tolerance(&task->goal, value.lo);
+    const double blur =
+        interval_is_bounded(value) ? BLUR * interval_width(value) : goal_tolerance(&task->goal, value.lo);
     if (trial->box->final || (trial->violation == 0 && (value.lo == -INFINITY || value.lo - own.lo <= blur)))
         task->goal.floor = fmin(task->goal.floor, own.lo);
     if (!(value.hi < INFINITY) || !start_is_better(trial->violation, value.hi, &task->start))
@@ -209,9 +216,9 @@ static void admit(Worker *worker, Box *box) {
         trial->given[i] = box->ends[i];
         trial->gaps[i] = INTERVAL_EMPTY;
     }
-    if (!worker->task->cells)
+    if (!worker->task->mesh)
         return;
-    const double lower = cells_narrow(worker->task->cells, box->ends, trial->gaps, worker_cutoff(worker));
+    const double lower = mesh_narrow(worker->task->mesh, box->ends, trial->gaps, worker_cutoff(worker));
     if (lower == INFINITY)
         trial_discard(trial);
     else
@@ -247,7 +254,8 @@ static void run_batch(Worker *worker, BoxList *parked, size_t room) {
     task->effort.boxes += worker->trial_count;
     run_tests(worker);
     for (Trial *trial = worker->trials + worker->trial_count; trial-- > worker->trials;) {
-        const bool alive = trial->box && trial_bound(worker, trial, INTERVAL_ENTIRE) && leave_zones(worker, trial);
+        const bool alive =
+            trial->box && trial_bound(worker, trial, INTERVAL_ENTIRE) && leave_zones(worker, trial);
         tuner_count_box(&task->tuner, trial->level, alive && !is_parked(worker, trial));
         if (!alive)
             continue;
@@ -267,7 +275,8 @@ void worker_run(Worker *worker, Task *task) {
     while (task->boxes.count > 0 && task->effort.boxes + 2 <= task->budget) {
         const uint64_t left = task->budget - task->effort.boxes;
         run_batch(worker, &parked, left < task->batch_size ? left : task->batch_size);
-        if (context_interrupted(worker->evaluator.context) || (task->deadline < INFINITY && context_now() > task->deadline))
+        if (context_interrupted(worker->evaluator.context) ||
+            (task->deadline < INFINITY && context_now() > task->deadline))
             break;
     }
     for (size_t k = 0; k < parked.count; k++)

@@ -3,15 +3,15 @@
  *
  *     every minimiser of interest stays in some box or zone, and so does the infimum if none attains it.
  *
- * A box with an infinite end may hold such an infimum, so it is never discarded for lack of a stationary point.
- * Everything here needs upward rounding. */
+ * A box with an infinite end may hold such an infimum, so it is never discarded for lack of a stationary
+ * point. Everything here needs upward rounding. */
 #ifndef RIG_SEARCH_WORKER_H
 #define RIG_SEARCH_WORKER_H
 
-#include "runtime/search/cells.h"
 #include "runtime/search/definite.h"
 #include "runtime/search/goal.h"
 #include "runtime/search/growth.h"
+#include "runtime/search/mesh.h"
 #include "runtime/search/minimax.h"
 #include "runtime/search/quadratic.h"
 #include "runtime/search/tuning.h"
@@ -39,7 +39,7 @@ typedef struct {
     bool textbook;
     Goal goal;
     const Zones *zones;
-    const Cells *cells; /* may be NULL */
+    const Mesh *mesh; /* may be NULL */
     Tuner tuner;
     Effort effort;
     Start start;
@@ -54,12 +54,12 @@ typedef struct {
     bool clear;            /* and so does every point near it */
     bool wants_slopes;     /* the likelihood bound alone will not do */
     bool guessed;          /* it has left a promising point in `center` */
-    bool reweighted; /* `slopes` are a Lagrangian's */
+    bool reweighted;       /* `slopes` are a Lagrangian's */
     bool collapsed;        /* some coordinate has just shrunk to a face */
     size_t advice;         /* a coordinate to split at `advised_point`, or the dimension */
     double advised_point;
-    Interval at_center;    /* the value at `center`; empty if it is undefined or unknown */
-    double violation;      /* of the constraints there; 0 unless one is certainly broken */
+    Interval at_center; /* the value at `center`; empty if it is undefined or unknown */
+    double violation;   /* of the constraints there; 0 unless one is certainly broken */
     double *center;
     Interval *given;  /* the ends as they came */
     Interval *slopes; /* of the objective or a Lagrangian, for choosing a split */
@@ -104,7 +104,8 @@ typedef bool TrialFilter(Worker *worker, const Trial *trial);
 size_t worker_choose(Worker *worker, TrialFilter *filter);
 /* Takes each chosen trial's midpoint as its centre, and as its probe. */
 void worker_probe_midpoints(Worker *worker);
-/* Evaluates the chosen trials at their centres, to lower the cut-off. Returns the results, of order 0 or 1. */
+/* Evaluates the chosen trials at their centres, to lower the cut-off. Returns the results, of order 0 or 1.
+ */
 const Interval *worker_probe_centers(Worker *worker, TapeKind kind);
 
 static inline double worker_cutoff(const Worker *worker) {

@@ -1,8 +1,8 @@
-/* The terms and parameters form a graph, of which a spanning forest carries the minima. A term that would close a
- * cycle takes that parameter as if it were its own, which can only lower the bound.
+/* The terms and parameters form a graph, of which a spanning forest carries the minima. A term that would
+ * close a cycle takes that parameter as if it were its own, which can only lower the bound.
  *
  * Bounds are kept negated, as "gains", so that upward rounding adds them safely. */
-#include "runtime/search/cells.h"
+#include "runtime/search/mesh.h"
 
 #include <string.h>
 
@@ -19,8 +19,8 @@ enum {
 
 typedef struct {
     size_t count;
-    Interval *cells; /* ascending */
-    double *gains;   /* of the whole sum on each; while they are passed up, of the terms below */
+    Interval *cells;  /* ascending */
+    double *gains;    /* of the whole sum on each; while they are passed up, of the terms below */
     uint32_t *halves; /* during a refinement: the first new cell of each old one */
     uint32_t choice;
 } Axis;
@@ -41,7 +41,7 @@ typedef struct {
     double *message; /* the most that it and all below it gain, for each cell of the parent */
 } Factor;
 
-struct Cells {
+struct Mesh {
     const Context *context;
     size_t dimension, refinements;
     Axis *axes;
@@ -52,14 +52,14 @@ struct Cells {
 /* ---- The structure ---- */
 
 /* Orders the terms outward from axis 0. False unless they connect all axes. */
-static bool plant(Cells *cells) {
-    Factor *const factors = cells->factors.items;
-    bool *const reached = NEW(bool, cells->dimension);
+static bool plant(Mesh *mesh) {
+    Factor *const factors = mesh->factors.items;
+    bool *const reached = NEW(bool, mesh->dimension);
     reached[0] = true;
     size_t placed = 0, reached_count = 1;
     for (size_t before = SIZE_MAX; before != placed;) {
         before = placed;
-        for (size_t k = placed; k < cells->factors.count; k++) {
+        for (size_t k = placed; k < mesh->factors.count; k++) {
             Factor factor = factors[k];
             while (factor.parent < factor.arity && !reached[factor.axes[factor.parent]])
                 factor.parent++;
@@ -75,11 +75,11 @@ static bool plant(Cells *cells) {
         }
     }
     free(reached);
-    return reached_count == cells->dimension;
+    return reached_count == mesh->dimension;
 }
 
 static void read_terms(void *argument, Problem *problem) {
-    Cells *const cells = argument;
+    Mesh *const mesh = argument;
     Graph *const graph = problem->model->graph;
     Parts terms = parts_overlapping(problem->model, problem->objective, MOST_ARITY);
     for (const Part *term = terms.items; term < terms.items + terms.count; term++) {
@@ -87,61 +87,65 @@ static void read_terms(void *argument, Problem *problem) {
         memcpy(factor.axes, term->positions.items, factor.arity * sizeof(size_t));
         ARRAY_PUSH(factor.combinations, (Combination){.whole = INFINITY});
         for (size_t order = 0; order < 2; order++)
-            if (!(factor.jets[order] = jet_new(graph, term->model.outputs.items[0], factor.arity, order, &(Error){0})))
+            if (!(factor.jets[order] =
+                      jet_new(graph, term->model.outputs.items[0], factor.arity, order, &(Error){0})))
                 memory_exhausted();
-        ARRAY_PUSH(cells->factors, factor);
+        ARRAY_PUSH(mesh->factors, factor);
     }
     parts_clear(&terms);
 }
 
-Cells *cells_new(Problem *problem, const Context *context) {
+Mesh *mesh_new(Problem *problem, const Context *context) {
     const size_t n = problem->dimension;
     for (size_t i = 0; i < n; i++)
         if (!interval_is_bounded(problem->ranges[i].outer))
             return NULL;
-    Cells *const cells = NEW(Cells, 1);
-    *cells = (Cells){.context = context, .dimension = n, .axes = NEW(Axis, n + 1), .gain = INFINITY};
+    Mesh *const mesh = NEW(Mesh, 1);
+    *mesh = (Mesh){.context = context, .dimension = n, .axes = NEW(Axis, n + 1), .gain = INFINITY};
     for (size_t i = 0; i < n; i++)
-        cells->axes[i] = (Axis){.count = 1, .cells = COPY(&problem->ranges[i].outer, 1), .gains = COPY(&cells->gain, 1)};
+        mesh->axes[i] =
+            (Axis){.count = 1, .cells = COPY(&problem->ranges[i].outer, 1), .gains = COPY(&mesh->gain, 1)};
     if (n > 2)
-        problem_with_graph(problem, read_terms, cells);
-    if (cells->factors.count > 1 && plant(cells))
-        return cells;
-    cells_free(cells);
+        problem_with_graph(problem, read_terms, mesh);
+    if (mesh->factors.count > 1 && plant(mesh))
+        return mesh;
+    mesh_free(mesh);
     return NULL;
 }
 
-void cells_free(Cells *cells) {
-    if (!cells)
+void mesh_free(Mesh *mesh) {
+    if (!mesh)
         return;
-    for (Factor *factor = cells->factors.items; factor < cells->factors.items + cells->factors.count; factor++) {
+    for (Factor *factor = mesh->factors.items; factor < mesh->factors.items + mesh->factors.count; factor++) {
         jet_free(factor->jets[0]);
         jet_free(factor->jets[1]);
         free(factor->combinations.items);
     }
-    for (size_t i = 0; i < cells->dimension; i++) {
-        free(cells->axes[i].cells);
-        free(cells->axes[i].gains);
+    for (size_t i = 0; i < mesh->dimension; i++) {
+        free(mesh->axes[i].cells);
+        free(mesh->axes[i].gains);
     }
-    free(cells->factors.items);
-    free(cells->axes);
-    free(cells);
+    free(mesh->factors.items);
+    free(mesh->axes);
+    free(mesh);
 }
 
 /* ---- Refinement ---- */
 
 static uint64_t combination_cost(const Factor *factor) {
-    return tape_cost(factor->jets[0]->tape) + tape_cost(factor->jets[1]->tape) + 20 * COST_SCALAR * factor->arity;
+    return tape_cost(factor->jets[0]->tape) + tape_cost(factor->jets[1]->tape) +
+           20 * COST_SCALAR * factor->arity;
 }
 
-uint64_t cells_next_cost(const Cells *cells, size_t most_bytes) {
+uint64_t mesh_next_cost(const Mesh *mesh, size_t most_bytes) {
     uint64_t cost = 0, bytes = 0;
-    for (const Factor *factor = cells->factors.items; factor < cells->factors.items + cells->factors.count; factor++) {
+    for (const Factor *factor = mesh->factors.items; factor < mesh->factors.items + mesh->factors.count;
+         factor++) {
         const uint64_t count = (uint64_t)factor->combinations.count << factor->arity;
         cost += count * combination_cost(factor);
         bytes += count * sizeof(Combination);
     }
-    return bytes > most_bytes || cells->refinements >= MOST_REFINEMENTS ? UINT64_MAX : cost;
+    return bytes > most_bytes || mesh->refinements >= MOST_REFINEMENTS ? UINT64_MAX : cost;
 }
 
 static void drop_combinations(Factor *factor, double cutoff) {
@@ -173,7 +177,8 @@ static void halve_axis(Axis *axis, double cutoff) {
 }
 
 static void halve_combinations(Factor *factor, const Axis *axes) {
-    Combination *const halves = memory_resize(NULL, (factor->combinations.count << factor->arity) + 1, sizeof *halves);
+    Combination *const halves =
+        memory_resize(NULL, (factor->combinations.count << factor->arity) + 1, sizeof *halves);
     size_t count = 0;
     for (size_t k = 0; k < factor->combinations.count; k++) {
         Combination first = factor->combinations.items[k];
@@ -192,7 +197,8 @@ static void halve_combinations(Factor *factor, const Axis *axes) {
 }
 
 /* The plain enclosure and the mean value form, for some combinations. */
-static void bound_chunk(Combination *chunk, size_t count, const Factor *factor, const Axis *axes, Machine *const machines[2]) {
+static void bound_chunk(Combination *chunk, size_t count, const Factor *factor, const Axis *axes,
+                        Machine *const machines[2]) {
     const size_t n = factor->arity;
     Interval boxes[CHUNK * MOST_ARITY], probes[CHUNK * MOST_ARITY];
     Interval on_boxes[CHUNK * (JET_GRADIENT + MOST_ARITY)], at_centers[CHUNK * JET_GRADIENT];
@@ -211,7 +217,8 @@ static void bound_chunk(Combination *chunk, size_t count, const Factor *factor, 
     machine_enclose(at_centers, machines[0], probes, count);
     for (size_t k = 0; k < count; k++) {
         const Interval *const results = on_boxes + k * (JET_GRADIENT + n);
-        const AffineForm form = {n, at_centers[k * JET_GRADIENT + JET_VALUE], results + JET_GRADIENT, centers + k * n};
+        const AffineForm form = {n, at_centers[k * JET_GRADIENT + JET_VALUE], results + JET_GRADIENT,
+                                 centers + k * n};
         double lower = interval_is_empty(results[JET_VALUE]) ? INFINITY : results[JET_VALUE].lo;
         if (jet_decoration(results) >= DECORATION_CONTINUOUS && !interval_is_empty(form.base))
             lower = fmax(lower, affine_range(&form, boxes + k * n).lo);
@@ -219,15 +226,17 @@ static void bound_chunk(Combination *chunk, size_t count, const Factor *factor, 
     }
 }
 
-static void bound_combinations(Factor *factor, const Cells *cells, Effort *effort) {
-    Machine *const machines[2] = {machine_new(factor->jets[0]->tape, cells->context),
-                                  machine_new(factor->jets[1]->tape, cells->context)};
+static void bound_combinations(Factor *factor, const Mesh *mesh, Effort *effort) {
+    Machine *const machines[2] = {machine_new(factor->jets[0]->tape, mesh->context),
+                                  machine_new(factor->jets[1]->tape, mesh->context)};
     const size_t count = factor->combinations.count;
     for (size_t k = 0; k < count; k += CHUNK)
-        bound_chunk(factor->combinations.items + k, count - k < CHUNK ? count - k : CHUNK, factor, cells->axes, machines);
+        bound_chunk(factor->combinations.items + k, count - k < CHUNK ? count - k : CHUNK, factor, mesh->axes,
+                    machines);
     machine_free(machines[0]);
     machine_free(machines[1]);
-    effort_add(effort, &(Effort){.cost = count * combination_cost(factor), .evaluations = {2 * count, count, 0}});
+    effort_add(effort,
+               &(Effort){.cost = count * combination_cost(factor), .evaluations = {2 * count, count, 0}});
 }
 
 /* Minus infinity stands for no point at all, and so prevails. */
@@ -250,7 +259,8 @@ static void pass_up(Factor *factor, Axis *axes) {
         combination->whole = combination->gain;
         for (size_t j = 0; j < factor->arity; j++)
             if (factor->child[j])
-                combination->whole = plus(combination->whole, axes[factor->axes[j]].gains[combination->cells[j]]);
+                combination->whole =
+                    plus(combination->whole, axes[factor->axes[j]].gains[combination->cells[j]]);
         double *const most = &factor->message[combination->cells[factor->parent]];
         *most = combination->whole > *most ? combination->whole : *most;
     }
@@ -258,7 +268,8 @@ static void pass_up(Factor *factor, Axis *axes) {
         parent->gains[c] = plus(parent->gains[c], factor->message[c]);
 }
 
-/* The parent's gain was rounded up from a sum with this message in it, so the rest is at most their difference. */
+/* The parent's gain was rounded up from a sum with this message in it, so the rest is at most their
+ * difference. */
 static void pass_down(Factor *factor, Axis *axes) {
     const Axis *const parent = &axes[factor->axes[factor->parent]];
     for (size_t j = 0; j < factor->arity; j++)
@@ -273,7 +284,8 @@ static void pass_down(Factor *factor, Axis *axes) {
         const bool chosen = cell == parent->choice && combination->whole > best;
         best = chosen ? combination->whole : best;
         const double total = parent->gains[cell];
-        combination->whole = plus(combination->whole, isfinite(total) ? total - factor->message[cell] : total);
+        combination->whole =
+            plus(combination->whole, isfinite(total) ? total - factor->message[cell] : total);
         for (size_t j = 0; j < factor->arity; j++) {
             Axis *const axis = &axes[factor->axes[j]];
             if (factor->child[j] && combination->whole > axis->gains[combination->cells[j]])
@@ -285,34 +297,34 @@ static void pass_down(Factor *factor, Axis *axes) {
     free(factor->message);
 }
 
-bool cells_refine(Cells *cells, double *guess, double cutoff, Effort *effort) {
-    Factor *const factors = cells->factors.items, *const end = factors + cells->factors.count;
-    Axis *const axes = cells->axes;
-    cells->refinements++;
-    for (size_t i = 0; i < cells->dimension; i++)
+bool mesh_refine(Mesh *mesh, double *guess, double cutoff, Effort *effort) {
+    Factor *const factors = mesh->factors.items, *const end = factors + mesh->factors.count;
+    Axis *const axes = mesh->axes;
+    mesh->refinements++;
+    for (size_t i = 0; i < mesh->dimension; i++)
         halve_axis(&axes[i], cutoff);
     for (Factor *factor = factors; factor < end; factor++) {
         drop_combinations(factor, cutoff);
         halve_combinations(factor, axes);
-        bound_combinations(factor, cells, effort);
+        bound_combinations(factor, mesh, effort);
     }
     for (Factor *factor = end; factor-- > factors;)
         pass_up(factor, axes);
-    cells->gain = -INFINITY;
+    mesh->gain = -INFINITY;
     for (uint32_t c = 0; c < axes[0].count; c++)
-        if (axes[0].gains[c] > cells->gain) {
-            cells->gain = axes[0].gains[c];
+        if (axes[0].gains[c] > mesh->gain) {
+            mesh->gain = axes[0].gains[c];
             axes[0].choice = c;
         }
     for (Factor *factor = factors; factor < end; factor++) {
         pass_down(factor, axes);
         drop_combinations(factor, cutoff);
     }
-    for (size_t i = 0; i < cells->dimension; i++) {
+    for (size_t i = 0; i < mesh->dimension; i++) {
         free(axes[i].halves);
         guess[i] = axes[i].count > 0 ? interval_mid(axes[i].cells[axes[i].choice]) : 0;
     }
-    return cells->gain > -INFINITY;
+    return mesh->gain > -INFINITY;
 }
 
 /* ---- Boxes ---- */
@@ -351,9 +363,9 @@ static double narrow_coordinate(const Axis *axis, Interval *x, Interval *gap, do
     return most;
 }
 
-double cells_narrow(const Cells *cells, Interval *box, Interval *gaps, double cutoff) {
-    double gain = cells->gain;
-    for (size_t i = 0; i < cells->dimension && gain > -INFINITY; i++)
-        gain = fmin(gain, narrow_coordinate(&cells->axes[i], &box[i], &gaps[i], cutoff));
+double mesh_narrow(const Mesh *mesh, Interval *box, Interval *gaps, double cutoff) {
+    double gain = mesh->gain;
+    for (size_t i = 0; i < mesh->dimension && gain > -INFINITY; i++)
+        gain = fmin(gain, narrow_coordinate(&mesh->axes[i], &box[i], &gaps[i], cutoff));
     return -gain;
 }

@@ -1,6 +1,8 @@
 /* The verbs `minimize` and `maximize`. */
 #include "lang/search.h"
 
+#include "runtime/par/ranks.h"
+#include "runtime/search/checkpoint.h"
 #include "runtime/search/prune.h"
 
 enum { METHOD_AUTO, METHOD_TEXTBOOK, METHOD_PRUNE };
@@ -106,6 +108,20 @@ static bool apply_start(Model *copy, Call *call, const ScriptModel *model) {
     return read;
 }
 
+/* Only the leading rank of a job keeps the file. */
+static bool open_checkpoint(SearchOptions *options, Call *call, const Model *const *models, size_t count) {
+    const char *path = NULL;
+    if (!call_string(&path, call, "checkpoint"))
+        return false;
+    if (!path || !ranks_leads(call_context(call)->ranks))
+        return true;
+    Error error = {0};
+    options->checkpoint = checkpoint_open(path, models, count, options, &error);
+    if (!options->checkpoint)
+        call_fail_at(call, "checkpoint", "%s", error.message);
+    return options->checkpoint != NULL;
+}
+
 static bool run_search(SearchNotes *notes, Call *call, int method, double p) {
     const size_t count = notes->models.count;
     Model *const copies = NEW(Model, count);
@@ -115,6 +131,8 @@ static bool run_search(SearchNotes *notes, Call *call, int method, double p) {
         fine = apply_start(&copies[k], call, kept_model(&notes->models, k));
         models[k] = &copies[k];
     }
+    if (fine && method != METHOD_PRUNE)
+        fine = open_checkpoint(&notes->options, call, models, count);
     if (fine) {
         Error error = {0};
         const Context *const context = call_context(call);
@@ -123,6 +141,9 @@ static bool run_search(SearchNotes *notes, Call *call, int method, double p) {
                    : search_optimize(&notes->result, models, count, &notes->options, context, &error);
         if (!fine)
             call_fail_at(call, "value", "%s", error.message);
+        if (!checkpoint_close(notes->options.checkpoint, &error))
+            call_warn(call, "the checkpoint was not saved: %s", error.message);
+        notes->options.checkpoint = NULL;
     }
     for (size_t k = 0; k < count; k++)
         free(copies[k].parameters.items);

@@ -1,4 +1,5 @@
 /* The course of a search: its phases, its limits and when it gives up. */
+#include "runtime/search/checkpoint.h"
 #include "runtime/search/state.h"
 
 /* Costs. A billion is roughly half a second. */
@@ -17,7 +18,8 @@ static bool has_stalled(Search *search) {
     const uint64_t cost = state->effort.cost - state->phase_began;
     if (state->phase == PHASE_LOCAL)
         return cost > search->local_allowance || (!user_set_limits(search) && cost > ANY_PATIENCE);
-    if (state->phase != PHASE_VALUE || user_set_limits(search) || cost < RIDGE_PATIENCE || cost < state->next_review)
+    if (state->phase != PHASE_VALUE || user_set_limits(search) || cost < RIDGE_PATIENCE ||
+        cost < state->next_review)
         return false;
     const double gap = state->best - search_lower_bound(search), before = state->reviewed_gap;
     const bool first = state->next_review == 0;
@@ -71,7 +73,8 @@ static void report_progress(const Search *search) {
                              : state->phase == PHASE_VALUE ? search_lower_bound(search)
                                                            : goal_threshold(&goal),
                              state->best};
-    const Progress progress = {"searching", search->options.maximize ? interval_neg(bounds) : bounds, state->effort.boxes, seconds};
+    const Progress progress = {"searching", search->options.maximize ? interval_neg(bounds) : bounds,
+                               state->effort.boxes, seconds};
     const RoundingMode saved = rounding_enter_nearest();
     context_report(search->context, &progress);
     rounding_leave(saved);
@@ -87,9 +90,12 @@ static SearchLimit work(Search *search, QueueOrder usual, uint64_t until) {
             return limit;
         const size_t count = state->open.heap.count + state->parked.count;
         const uint64_t allowed = (until < limits->boxes ? until : limits->boxes) - state->effort.boxes;
-        const uint64_t room = count == 0 || state->bytes > limits->bytes ? 0 : (limits->bytes - state->bytes) / (state->bytes / count) / 16;
+        const uint64_t room = count == 0 || state->bytes > limits->bytes
+                                  ? 0
+                                  : (limits->bytes - state->bytes) / (state->bytes / count) / 16;
         search_round(search, allowed < room ? allowed : room);
         report_progress(search);
+        checkpoint_save(search, false);
     }
     return SEARCH_LIMIT_NONE;
 }
@@ -104,15 +110,15 @@ static void begin_phase(Search *search, Phase phase, QueueOrder order) {
     search_sift(search);
 }
 
-/* Boxes are left that might be as good as the best. More of them are worth splitting if the best point is known
- * to be isolated, since they are then likely to go. */
+/* Boxes are left that might be as good as the best. More of them are worth splitting if the best point is
+ * known to be isolated, since they are then likely to go. */
 static bool tidying_is_over(const Search *search, const Effort *before) {
     const SearchState *const state = &search->state;
     const bool hopeful = state->models[state->leader].isolated || search->options.method == SEARCH_TEXTBOOK;
     const uint64_t boxes = state->effort.boxes - before->boxes, cost = state->effort.cost - before->cost;
-    return state->open.heap.count == 0 ||
-           (boxes >= LEAST_TIDY_BOXES && boxes >= before->boxes / 4 &&
-            (boxes >= (hopeful ? HOPEFUL_TIDY_BOXES : TIDY_BOXES) || cost >= (hopeful ? HOPEFUL_TIDY_COST : TIDY_COST)));
+    return state->open.heap.count == 0 || (boxes >= LEAST_TIDY_BOXES && boxes >= before->boxes / 4 &&
+                                           (boxes >= (hopeful ? HOPEFUL_TIDY_BOXES : TIDY_BOXES) ||
+                                            cost >= (hopeful ? HOPEFUL_TIDY_COST : TIDY_COST)));
 }
 
 static void tidy(Search *search) {
@@ -132,6 +138,7 @@ static void tidy(Search *search) {
 void search_run(Search *search) {
     SearchState *const state = &search->state;
     const SearchOptions *const options = &search->options;
+    checkpoint_resume(search);
     if (options->method == SEARCH_AUTO)
         search_from_starts(search);
     state->limit = work(search, ORDER_BEST, UINT64_MAX);
@@ -147,5 +154,6 @@ void search_run(Search *search) {
     state->cut_short = state->limit != SEARCH_LIMIT_NONE && state->phase != PHASE_VALUE;
     if (state->limit == SEARCH_LIMIT_NONE && !options->value_only)
         tidy(search);
+    checkpoint_save(search, true);
     begin_phase(search, PHASE_DONE, ORDER_BEST);
 }

@@ -2,7 +2,7 @@
  * closely and a long one gives every thread plenty to do. */
 #include "runtime/search/state.h"
 
-#include "runtime/par/parallel.h"
+#include "runtime/search/dispatch.h"
 
 enum {
     ROUND_SHARE = 8, /* a round is one part in this many of all the boxes before it */
@@ -145,10 +145,16 @@ void search_round(Search *search, uint64_t most_boxes) {
     Task *const tasks = search->tasks.items;
     const size_t count = search->tasks.count;
     uint64_t boxes = 0;
-    for (size_t k = 0; k < count; k++)
+    bool portable = true; /* a mesh is too large to send */
+    for (size_t k = 0; k < count; k++) {
         boxes += tasks[k].budget;
+        portable &= !tasks[k].mesh;
+    }
     const bool large = search->state.effort.boxes > 0 && (double)boxes * plan.box_cost > THREAD_COST;
-    parallel_for(large ? search->context->threads : 1, count, run_task, search);
+    if (large && portable && search->context->ranks)
+        dispatch_tasks(search, run_task);
+    else
+        parallel_for(large ? search->context->threads : 1, count, run_task, search);
     for (size_t k = 0; k < count; k++)
         merge_task(search, &tasks[k]);
     if (search->options.method == SEARCH_AUTO)

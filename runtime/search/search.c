@@ -1,8 +1,9 @@
 /* The entry to the search: lowers the models, turns a maximum into a minimum, and chooses what to search. */
 #include "runtime/search/search.h"
 
-#include "runtime/par/parallel.h"
+#include "runtime/par/ranks.h"
 #include "runtime/search/allowance.h"
+#include "runtime/search/dispatch.h"
 #include "runtime/search/parts.h"
 #include "runtime/search/state.h"
 
@@ -48,6 +49,7 @@ typedef struct {
     const Context *context;
     Allowance allowance;
     Effort effort;
+    uint64_t earlier_boxes;
 } Campaign;
 
 static void begin_search(Search *search, Campaign *campaign, Model *const *models, size_t count) {
@@ -61,6 +63,7 @@ static void end_search(SearchResult *result, Search *search, Campaign *campaign)
     if (result)
         search_finish(result, search);
     effort_add(&campaign->effort, &search->state.effort);
+    campaign->earlier_boxes += search->earlier_boxes;
     search_clear(search);
 }
 
@@ -92,6 +95,8 @@ static void minimize_parts(SearchResult *result, Campaign *campaign, Parts *part
     Context quiet = *context;
     quiet.progress = NULL; /* a part's bounds would mislead */
     quiet.precision = precision;
+    quiet.ranks = NULL; /* they know the whole model only */
+    campaign->options.is_part = true;
     campaign->context = &quiet;
     double size = 0;
     for (int pass = 0; pass < 2; pass++) {
@@ -143,7 +148,7 @@ ROUNDED static void optimize(SearchResult *result, Campaign *campaign, Model *co
         for (size_t k = 0; k < result->points.count; k++)
             negate(&result->points.items[k].value, precision);
     }
-    result->boxes = campaign->effort.boxes;
+    result->boxes = campaign->earlier_boxes + campaign->effort.boxes;
     result->evaluations = campaign->effort.evaluations;
 }
 
@@ -174,6 +179,14 @@ static void lower_one(size_t index, size_t thread, void *shared) {
 
 bool search_optimize(SearchResult *result, const Model *const *models, size_t model_count,
                      const SearchOptions *options, const Context *context, Error *error) {
+    Context alone = *context;
+    alone.ranks = NULL;
+    const bool leads = ranks_leads(context->ranks);
+    if (!dispatch_meet(context, models, model_count, options)) {
+        if (!leads)
+            return error_set(error, "the leading rank has gone on alone");
+        context = &alone;
+    }
     Campaign campaign = {
         .options = *options, .context = context, .allowance = allowance_start(options->limits, context)};
     if (options->maximize)
@@ -190,8 +203,13 @@ bool search_optimize(SearchResult *result, const Model *const *models, size_t mo
         }
     if (lowered_all) {
         const RoundingMode saved = rounding_enter();
-        optimize(result, &campaign, lowered, model_count);
+        if (leads)
+            optimize(result, &campaign, lowered, model_count);
+        else
+            dispatch_serve(result, lowered, model_count, &campaign.options, context);
         rounding_leave(saved);
+        if (leads && context->ranks)
+            dispatch_result(result, models, context);
         result->seconds = allowance_seconds(&campaign.allowance);
     }
     for (size_t k = 0; k < model_count; k++)

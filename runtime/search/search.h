@@ -18,7 +18,7 @@ typedef enum {
     SEARCH_LIMIT_PRECISION, /* the boxes cannot be split further, or rounding errors exceed the tolerance */
     SEARCH_LIMIT_DATA, /* the width of interval data, and no longer that of the boxes, sets the answer's */
     SEARCH_LIMIT_UNBOUNDED, /* no finite bound was found, as at a pole */
-    SEARCH_LIMIT_STALLED, /* no limit was given, and much work has gained little, as along a wide ridge */
+    SEARCH_LIMIT_STALLED,   /* no limit was given, and much work has gained little, as along a wide ridge */
 } SearchLimit;
 
 typedef enum { SEARCH_AUTO, SEARCH_TEXTBOOK } SearchMethod;
@@ -32,12 +32,14 @@ typedef struct {
 typedef struct {
     bool maximize;
     SearchMethod method;
-    double tol;    /* the value's width, relative to max(1, |value|) */
-    double xtol;   /* the width of every box; infinite if any will do */
-    double within; /* keep every local optimum this close to the best; 0 for none, infinite for all */
-    double cutoff; /* unless NaN, points with a worse value count as outside the domain */
+    double tol;      /* the value's width, relative to max(1, |value|) */
+    double xtol;     /* the width of every box; infinite if any will do */
+    double within;   /* keep every local optimum this close to the best; 0 for none, infinite for all */
+    double cutoff;   /* unless NaN, points with a worse value count as outside the domain */
     bool value_only; /* stop at `tol`, without telling optima apart, proving them unique or shrinking them */
     SearchLimits limits;
+    struct Checkpoint *checkpoint; /* optional; opened for these models and options */
+    bool is_part;                  /* set within a search, for one independent part of a sum */
 } SearchOptions;
 
 /* One connected cluster of boxes. */
@@ -63,8 +65,9 @@ typedef struct {
 typedef struct {
     SearchStatus status;
     SearchLimit limit;
-    bool best_of_each; /* `within` gave each close model's own optimum; ruling out lesser ones cost too much */
-    Number *value;              /* empty if infeasible */
+    bool
+        best_of_each; /* `within` gave each close model's own optimum; ruling out lesser ones cost too much */
+    Number *value;    /* empty if infeasible */
     ARRAY(SearchPoint) points;  /* best first */
     ARRAY(SearchBox) remaining; /* the boxes that the clusters are made of */
     uint64_t boxes;

@@ -50,7 +50,7 @@ typedef struct {
     uint64_t credit, spent;
 } Chain;
 
-typedef struct {
+typedef struct Search {
     size_t model_count;
     Problem **problems;
     SearchOptions options;
@@ -58,6 +58,7 @@ typedef struct {
     uint64_t local_allowance; /* of cost, for PHASE_LOCAL */
     const Context *context;
     double began, deadline;
+    uint64_t earlier_boxes; /* examined before the checkpoint that it resumed from */
 
     SearchState state;
 

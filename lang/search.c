@@ -86,6 +86,9 @@ static bool read_options(SearchOptions *options, int *method, double *p, Call *c
     if (call_has(call, "p") && *method != METHOD_PRUNE)
         return value_exists(call_fail_at(
             call, "p", "'p' sets the smoothing of method = \"prune\"; name that method, or leave 'p' out"));
+    if (call_has(call, "checkpoint") && *method == METHOD_PRUNE)
+        return value_exists(call_fail_at(call, "checkpoint",
+                                         "method = \"prune\" cannot save its state; leave 'checkpoint' out"));
     options->maximize = call->builtin->variant;
     options->method = *method == METHOD_TEXTBOOK ? SEARCH_TEXTBOOK : SEARCH_AUTO;
     return true;
@@ -169,8 +172,8 @@ static Value optimize(Call *call) {
 }
 
 #define SEARCH_PARAMETERS                                                                                    \
-    "value, tol = 1e-9, xtol = inf, start = the model's, within = 0, method = \"auto\", p = "                \
-    "1e30, " LIMIT_OPTIONS
+    "value, tol = 1e-9, xtol = inf, start = the model's, within = 0, method = \"auto\", "                    \
+    "p = 1e30, checkpoint = none, " LIMIT_OPTIONS
 
 BUILTIN_ENTRY(.kind = BUILTIN_VERB, .name = "minimize", .parameters = SEARCH_PARAMETERS, .run = optimize,
               .help =

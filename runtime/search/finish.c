@@ -1,9 +1,10 @@
-/* From the zones and boxes that a search leaves to its result. Values are compared in MPFI, since sharpening the
- * zones may tell apart minima that doubles cannot. */
+/* From the zones and boxes that a search leaves to its result. Values are compared in MPFI, since sharpening
+ * the zones may tell apart minima that doubles cannot. */
 #include "runtime/search/state.h"
 
 enum {
     GUARD_BITS = 16,
+    MANY_BOXES = 200, /* are more likely one cloud than so many optima */
     MOST_EXTRA_PRECISION = 1200,
     CHEAP_IN_MPFI = 1 << 16, /* the cost of a gradient for which the last bits of a double are worth having */
 };
@@ -48,9 +49,10 @@ bool search_meets_tol(const Number *value, double tol, Precision precision) {
 
 static Finding *add_finding(Finish *finish, size_t model, Interval value) {
     const size_t n = finish->search->problems[model]->dimension;
-    ARRAY_PUSH(finish->findings, (Finding){.point = {.model = model, .dimension = n, .at = NEW(Number *, n + 1)},
-                                           .first_box = finish->boxes.count,
-                                           .narrow = true});
+    ARRAY_PUSH(finish->findings,
+               (Finding){.point = {.model = model, .dimension = n, .at = NEW(Number *, n + 1)},
+                         .first_box = finish->boxes.count,
+                         .narrow = true});
     Finding *const finding = &finish->findings.items[finish->findings.count - 1];
     precise_init(&finding->value, finish->precision);
     precise_set_interval(&finding->value, value);
@@ -63,7 +65,8 @@ static bool is_worth_sharpening(const Finish *finish, size_t model, const Zone *
     Problem *const problem = search->problems[model];
     if (context_interrupted(search->context))
         return false;
-    if (finish->precision > DOUBLE_PRECISION || interval_width(zone->value) > options->tol * fmax(1, interval_mig(zone->value)))
+    if (finish->precision > DOUBLE_PRECISION ||
+        interval_width(zone->value) > options->tol * fmax(1, interval_mig(zone->value)))
         return true;
     bool sharp = interval_width(zone->value) <= 0x1p-48 * interval_mag(zone->value);
     for (size_t i = 0; i < problem->dimension; i++) {
@@ -72,7 +75,8 @@ static bool is_worth_sharpening(const Finish *finish, size_t model, const Zone *
         sharp &= interval_width(zone->core[i]) <= 0x1p-50 * interval_mag(zone->core[i]);
     }
     Problem *const smooth = zone->lagrangian ? zone->lagrangian : problem;
-    return !sharp && !options->value_only && tape_cost(problem_jet(smooth, TAPE_GRADIENT)->tape) <= CHEAP_IN_MPFI;
+    return !sharp && !options->value_only &&
+           tape_cost(problem_jet(smooth, TAPE_GRADIENT)->tape) <= CHEAP_IN_MPFI;
 }
 
 static void narrow_to(Precise *x, const Precise *sharper) {
@@ -89,7 +93,8 @@ static void add_zone(Finish *finish, size_t model, const Zone *zone) {
         precise_set_interval(&at[i], zone->core[i]);
     if (is_worth_sharpening(finish, model, zone)) {
         Precise *const sharper = precise_array_new(n + 1, finish->precision + GUARD_BITS);
-        zone_sharpen(sharper, &sharper[n], zone, search_evaluator(finish->search, model), finish->precision + GUARD_BITS);
+        zone_sharpen(sharper, &sharper[n], zone, search_evaluator(finish->search, model),
+                     finish->precision + GUARD_BITS);
         for (size_t i = 0; i < n; i++)
             narrow_to(&at[i], &sharper[i]);
         narrow_to(&finding->value, &sharper[n]);
@@ -114,7 +119,8 @@ static void add_zone(Finish *finish, size_t model, const Zone *zone) {
 static bool *find_unidentified(const Problem *problem, const Interval *hull) {
     bool *const flat = NEW(bool, problem->dimension + 1), any = false;
     for (size_t i = 0; i < problem->dimension; i++) {
-        const double size = fmin(range_scale(&problem->ranges[i], hull[i].lo), fmax(interval_mag(hull[i]), 1));
+        const double size =
+            fmin(range_scale(&problem->ranges[i], hull[i].lo), fmax(interval_mag(hull[i]), 1));
         any |= flat[i] = !problem->ranges[i].pinned && interval_width(hull[i]) > 0.02 * size;
     }
     if (!any)
@@ -127,9 +133,10 @@ static void add_clusters(Finish *finish, size_t model, Box *const *boxes, size_t
     const Problem *const problem = search->problems[model];
     const size_t n = problem->dimension, first = finish->findings.count;
     const SearchLimit limit = search->state.limit;
-    const bool settled = (limit == SEARCH_LIMIT_NONE || (limit == SEARCH_LIMIT_STALLED && !search->state.cut_short)) &&
-                         !search->options.value_only && !search->state.sole_cluster_is_unique && !problem->has_data;
-    Clusters clusters = clusters_of(boxes, count, n);
+    const bool settled =
+        (limit == SEARCH_LIMIT_NONE || (limit == SEARCH_LIMIT_STALLED && !search->state.cut_short)) &&
+        !search->options.value_only && !search->state.sole_cluster_is_unique && !problem->has_data;
+    Clusters clusters = clusters_of(boxes, count, n, count > MANY_BOXES);
     for (size_t k = 0; k < clusters.count; k++) {
         Finding *const finding = add_finding(finish, model, clusters.values[k]);
         for (size_t i = 0; i < n; i++)
@@ -168,7 +175,8 @@ static void collect(Finish *finish) {
             if (!zone->repeats && zone->value.lo <= goal_cutoff(&goal))
                 add_zone(finish, model, zone);
         if (starts[model + 1] > starts[model])
-            add_clusters(finish, model, search->state.parked.items + starts[model], starts[model + 1] - starts[model]);
+            add_clusters(finish, model, search->state.parked.items + starts[model],
+                         starts[model + 1] - starts[model]);
     }
     free(starts);
 }
@@ -189,7 +197,8 @@ static bool keep_findings(SearchResult *result, Finish *finish, Precise *value) 
     mpfr_init2(reach, finish->precision);
     if (finish->findings.count > 1)
         qsort(finish->findings.items, finish->findings.count, sizeof(Finding), compare_findings);
-    for (Finding *finding = finish->findings.items; finding < finish->findings.items + finish->findings.count; finding++) {
+    for (Finding *finding = finish->findings.items; finding < finish->findings.items + finish->findings.count;
+         finding++) {
         const Goal goal = search_goal(search, finding->point.model);
         mpfr_add_d(reach, &value->right, search->options.within, MPFR_RNDU);
         if (mpfr_cmp_d(reach, goal_cutoff(&goal)) > 0)
@@ -197,7 +206,8 @@ static bool keep_findings(SearchResult *result, Finish *finish, Precise *value) 
         const bool kept = mpfr_lessequal_p(&finding->value.left, reach);
         for (size_t k = finding->first_box; k < finding->first_box + finding->box_count; k++)
             if (kept)
-                ARRAY_PUSH(result->remaining, (SearchBox){finding->point.model, result->points.count, finish->boxes.items[k]});
+                ARRAY_PUSH(result->remaining,
+                           (SearchBox){finding->point.model, result->points.count, finish->boxes.items[k]});
             else
                 free(finish->boxes.items[k]);
         if (kept) {
@@ -219,7 +229,9 @@ static bool keep_findings(SearchResult *result, Finish *finish, Precise *value) 
 static SearchLimit natural_limit(const SearchResult *result, const Search *search) {
     if (number_to_interval(result->value).lo == -INFINITY)
         return SEARCH_LIMIT_UNBOUNDED;
-    return search->problems[result->points.items[0].model]->has_data && search->state.best < INFINITY ? SEARCH_LIMIT_DATA : SEARCH_LIMIT_PRECISION;
+    return search->problems[result->points.items[0].model]->has_data && search->state.best < INFINITY
+               ? SEARCH_LIMIT_DATA
+               : SEARCH_LIMIT_PRECISION;
 }
 
 void search_set_status(SearchResult *result) {
@@ -228,7 +240,8 @@ void search_set_status(SearchResult *result) {
     else if (result->limit != SEARCH_LIMIT_NONE && result->limit != SEARCH_LIMIT_DATA)
         result->status = SEARCH_STOPPED;
     else
-        result->status = result->points.count == 1 && result->points.items[0].unique ? SEARCH_UNIQUE : SEARCH_ENCLOSED;
+        result->status =
+            result->points.count == 1 && result->points.items[0].unique ? SEARCH_UNIQUE : SEARCH_ENCLOSED;
 }
 
 void search_finish(SearchResult *result, Search *search) {
@@ -245,8 +258,8 @@ void search_finish(SearchResult *result, Search *search) {
     *result = (SearchResult){.best_of_each = search->best_of_each};
     const bool narrow = keep_findings(result, &finish, &value);
     result->value = result->points.count ? number_from_precise(&value) : number_from_interval(INTERVAL_EMPTY);
-    if (result->points.count > 0 &&
-        (state->cut_short || !narrow || !search_meets_tol(result->value, search->options.tol, finish.precision)))
+    if (result->points.count > 0 && (state->cut_short || !narrow ||
+                                     !search_meets_tol(result->value, search->options.tol, finish.precision)))
         result->limit = state->limit != SEARCH_LIMIT_NONE ? state->limit : natural_limit(result, search);
     search_set_status(result);
     result->boxes = state->effort.boxes;

@@ -5,8 +5,10 @@
 
 #include "runtime/search/cluster.h"
 
-/* More boxes than this are first joined into about as many hulls, so that a search that stops ends promptly. */
-enum { MOST_BOXES = 1 << 15 };
+/* More boxes than this are first joined into about as many hulls, so that a search that stops ends promptly.
+ */
+enum { MOST_BOXES = 1 << 13 };
+enum { FRINGE = 8 }; /* mean widths of a box */
 
 size_t *search_gather(Search *search) {
     SearchState *const state = &search->state;
@@ -73,7 +75,7 @@ static void bundle(Bundles *bundles, Box **boxes, size_t count, size_t depth) {
         bundle(bundles, boxes + below, count - below, depth + 1);
 }
 
-Clusters clusters_of(Box *const *boxes, size_t count, size_t dimension) {
+Clusters clusters_of(Box *const *boxes, size_t count, size_t dimension, bool loosely) {
     Bundles bundles = {.dimension = dimension, .largest = 8 * count / MOST_BOXES};
     if (count > MOST_BOXES) {
         Box **const shuffled = memory_copy(boxes, count, sizeof *boxes);
@@ -87,7 +89,15 @@ Clusters clusters_of(Box *const *boxes, size_t count, size_t dimension) {
                          .boxes = bundles.ends.items,
                          .hulls = COPY(bundles.ends.items, bundles.ends.count + 1),
                          .labels = NEW(size_t, bundles.values.count)};
-    clusters.count = dimension == 0 ? 1 : cluster_merge(clusters.hulls, clusters.labels, clusters.box_count, dimension, NULL);
+    double *const slack = NEW(double, dimension + 1);
+    for (size_t k = 0; loosely && k < count; k++)
+        for (size_t i = 0; i < dimension; i++)
+            if (interval_is_bounded(boxes[k]->ends[i]))
+                slack[i] += FRINGE / (double)count * interval_width(boxes[k]->ends[i]);
+    clusters.count =
+        dimension == 0 ? 1
+                       : cluster_merge(clusters.hulls, clusters.labels, clusters.box_count, dimension, slack);
+    free(slack);
     clusters.values = NEW(Interval, clusters.count);
     clusters.best = NEW(double, clusters.count);
     for (size_t k = 0; k < clusters.count; k++) {

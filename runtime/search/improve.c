@@ -297,7 +297,7 @@ void search_certify(Search *search, bool last) {
         const size_t count = starts[model + 1] - starts[model], n = search->problems[model]->dimension;
         if (count == 0)
             continue;
-        Clusters clusters = clusters_of(state->parked.items + starts[model], count, n);
+        Clusters clusters = clusters_of(state->parked.items + starts[model], count, n, false);
         const bool sole =
             last && clusters.count == 1 && count == state->parked.count && !has_live_zone(search);
         for (size_t k = 0; k < clusters.count && !search_is_out_of_time(search); k++) {

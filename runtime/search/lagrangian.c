@@ -1,10 +1,11 @@
-/* Tests for boxes that meet a kink or a constraint. A small linear programme chooses the weights of a Lagrangian,
- * or a direction, and intervals then prove what follows from that choice. */
+/* Tests for boxes that meet a kink or a constraint. A small linear programme chooses the weights of a
+ * Lagrangian, or a direction, and intervals then prove what follows from that choice. */
 #include "runtime/search/worker.h"
 
 #include <string.h>
 
-static const double ACCURACY = 2e-3; /* of the linear programmes */
+static const double ACCURACY =
+    2e-3; /* of a linear programme, unless its terms are closer to linear than that */
 
 typedef struct {
     const Interval *values, *slopes; /* of each term, on the box */
@@ -36,7 +37,8 @@ static bool load_slopes(Worker *worker, const TermBounds *bounds) {
         for (size_t i = 0; i < n; i++) {
             const Interval slope = active ? bounds->slopes[t * n + i] : (Interval){0, 0};
             minimax->slopes[t * n + i] = (slope.lo + slope.hi) / 2;
-            minimax->values[t] += interval_width(slope) / 2 * fmax(-minimax->steps[i].lo, minimax->steps[i].hi);
+            minimax->values[t] +=
+                interval_width(slope) / 2 * fmax(-minimax->steps[i].lo, minimax->steps[i].hi);
         }
         if (active && !(minimax->values[t] < 1e150 && interval_is_bounded(bounds->at_center[t])))
             return false;
@@ -56,12 +58,13 @@ static bool normalize(double *weights, size_t count) {
         return false;
     for (size_t k = 0; k < count; k++)
         if (k != largest)
-            others += weights[k] = (double)(int64_t)(weights[k] / total * 0x1p40) * 0x1p-40;
+            others += weights[k] = (double)(int64_t)(weights[k] / total * 0x1p50) * 0x1p-50;
     weights[largest] = 1 - others;
     return others <= 1;
 }
 
-static void add_terms(AffineForm *form, Interval *slopes, Worker *worker, const TermBounds *bounds, size_t from, size_t to) {
+static void add_terms(AffineForm *form, Interval *slopes, Worker *worker, const TermBounds *bounds,
+                      size_t from, size_t to) {
     const size_t n = worker->dimension;
     for (size_t t = from; t < to; t++) {
         const double weight = worker->minimax->weights[t];
@@ -84,10 +87,17 @@ static bool bound_by_lagrangian(Worker *worker, Trial *trial, const TermBounds *
     }
     if (!load_slopes(worker, bounds))
         return true;
-    for (size_t t = 0; t < terms->count; t++)
-        if (minimax->values[t] > -INFINITY)
-            minimax->values[t] = bounds->at_center[t].lo - minimax->values[t];
-    worker->task->effort.cost += 3 * minimax_solve(minimax, NULL, ACCURACY);
+    double bend = 1e-12;
+    for (size_t t = 0; t < terms->count; t++) {
+        if (minimax->values[t] == -INFINITY)
+            continue;
+        double spread = minimax->values[t];
+        for (size_t i = 0; i < n; i++)
+            spread += fabs(minimax->slopes[t * n + i]) * minimax->steps[i].hi;
+        bend = fmax(bend, minimax->values[t] / spread);
+        minimax->values[t] = bounds->at_center[t].lo - minimax->values[t];
+    }
+    worker->task->effort.cost += 3 * minimax_solve(minimax, NULL, fmin(ACCURACY, bend / 20));
     for (size_t g = 0; g < terms->group_count; g++)
         if (!normalize(minimax->weights + terms->starts[g], terms->starts[g + 1] - terms->starts[g]))
             return true;
@@ -125,7 +135,8 @@ static void allow_directions(Worker *worker, const Interval *ends) {
     }
 }
 
-/* No point is a local minimum if one direction lowers the objective and every active constraint at all of them. */
+/* No point is a local minimum if one direction lowers the objective and every active constraint at all of
+ * them. */
 static bool has_descent(Worker *worker, const Trial *trial, const TermBounds *bounds) {
     const Terms *const terms = worker->problem->terms;
     Minimax *const minimax = worker->minimax;
@@ -156,8 +167,10 @@ void test_lagrangian(Worker *worker) {
         worker->minimax = minimax_new(terms, n);
     worker_probe_midpoints(worker);
     worker_probe_centers(worker, TAPE_VALUE);
-    const Interval *const on_boxes = evaluator_enclose(&worker->evaluator, TAPE_TERM_SLOPES, worker->ends, count);
-    const Interval *const at_centers = evaluator_enclose(&worker->evaluator, TAPE_TERM_VALUES, worker->probes, count);
+    const Interval *const on_boxes =
+        evaluator_enclose(&worker->evaluator, TAPE_TERM_SLOPES, worker->ends, count);
+    const Interval *const at_centers =
+        evaluator_enclose(&worker->evaluator, TAPE_TERM_VALUES, worker->probes, count);
     for (size_t k = 0; k < count; k++) {
         Trial *const trial = worker->chosen[k];
         const Interval *const results = on_boxes + k * (JET_GRADIENT + terms->count * (n + 1));

@@ -4,10 +4,6 @@
 
 #define NO_PARAMETER UINT32_MAX
 
-static bool varies(NodeId node, void *graph) {
-    return graph_node(graph, node)->varies;
-}
-
 static uint32_t find_set(uint32_t *parents, uint32_t i) {
     while (parents[i] != i)
         i = parents[i] = parents[parents[i]];
@@ -54,7 +50,7 @@ static NodeId *renumber(Graph *graph, const NodeId *nodes, size_t count, const u
 static NodeList list_summands(Graph *graph, NodeId objective) {
     Summands summands = {0};
     NodeList roots = {0};
-    summands_collect(&summands, graph, summand_of(graph, objective), varies, graph);
+    summands_collect(&summands, graph, summand_of(graph, objective), node_varies, graph);
     for (size_t k = 0; k < summands.count; k++)
         ARRAY_PUSH(roots, summand_node(graph, summands.items[k]));
     for (size_t k = 0; k < roots.count; k++)
@@ -77,7 +73,8 @@ Parts parts_find(Model *whole) {
     Parts parts = {0};
     if (n < 2)
         return parts;
-    uint32_t *const parents = NEW(uint32_t, 3 * n), *const part_of = parents + n, *const numbers = part_of + n;
+    uint32_t *const parents = NEW(uint32_t, 3 * n), *const part_of = parents + n,
+                    *const numbers = part_of + n;
     for (uint32_t i = 0; i < n; i++) {
         parents[i] = i;
         part_of[i] = NO_PARAMETER;
@@ -102,7 +99,8 @@ Parts parts_find(Model *whole) {
         NodeId *const copies = renumber(graph, nodes, node_count, numbers);
         for (size_t k = 0; k < roots.count; k++) {
             const uint32_t owner = owners[roots.items[k]];
-            Model *const model = &parts.items[owner == NO_PARAMETER ? 0 : part_of[find_set(parents, owner)]].model;
+            Model *const model =
+                &parts.items[owner == NO_PARAMETER ? 0 : part_of[find_set(parents, owner)]].model;
             if (k + whole->constraints.count < roots.count)
                 ARRAY_PUSH(model->outputs, copies[roots.items[k]]);
             else

@@ -3,7 +3,7 @@
 #include "runtime/search/state.h"
 
 /* Costs. A billion is roughly half a second. */
-static const uint64_t RIDGE_PATIENCE = 2000000000, ANY_PATIENCE = 40000000000;
+static const uint64_t RIDGE_PATIENCE = 400000000, ANY_PATIENCE = 40000000000;
 static const uint64_t TIDY_COST = 40000000, HOPEFUL_TIDY_COST = 2000000000;
 enum { FIRST_TIDY_BOXES = 16, LEAST_TIDY_BOXES = 256, TIDY_BOXES = 4096, HOPEFUL_TIDY_BOXES = 1 << 18 };
 static const double FIRST_REPORT_SECONDS = 0.1;
@@ -25,11 +25,13 @@ static bool has_stalled(Search *search) {
     const bool first = state->next_review == 0;
     state->next_review = 4 * cost;
     state->reviewed_gap = gap;
-    /* Around an isolated minimum the gap soon collapses. Along a ridge it falls by a fixed factor. */
+    /* Around an isolated minimum the gap soon collapses. Along a ridge it falls by a fixed factor for each
+     * review, which tells what the end would cost. */
     const bool flat = !state->models[state->leader].isolated && search->options.method == SEARCH_AUTO;
-    const bool close = state->best < INFINITY && gap < 1e-3 * fmax(1, fabs(state->best));
+    const bool close = state->best < INFINITY && gap < 1e-2 * fmax(1, fabs(state->best));
     const Goal goal = search_goal(search, state->leader);
-    if (flat && close && (gap > 100 * goal_tolerance(&goal, state->best) || cost > ANY_PATIENCE))
+    const double reviews = log(gap / goal_tolerance(&goal, state->best)) / log(fmax(before / gap, 1.001));
+    if (!first && flat && close && (double)cost * pow(4, reviews) > (double)ANY_PATIENCE / 2)
         return true;
     return !first && cost > ANY_PATIENCE && state->open.order == ORDER_BEST && !(gap < 0.99 * before);
 }

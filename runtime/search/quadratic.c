@@ -105,7 +105,7 @@ static bool load(Quadratic *q, const Interval *hessian) {
             q->spare[j] += radius;
         }
     for (size_t i = 0; i < n; i++)
-        q->convex[i * n + i] -= q->spare[i] + 1e-12 * (q->spare[i] + fabs(q->convex[i * n + i]));
+        q->convex[i * n + i] -= q->spare[i] + 1e-13 * (q->spare[i] + fabs(q->convex[i * n + i]));
     return true;
 }
 
@@ -237,9 +237,14 @@ bool quadratic_minorant(AffineForm *minorant, Quadratic *q, const AffineForm *li
     }
     if (q->count == 0 || !load(q, hessian))
         return false;
-    /* Adding a to the diagonal lowers the bound at the centre by a n / 2. */
+    /* Adding a to the diagonal lowers the bound at the centre by a n / 2. A trace is enough for a matrix that
+     * is only singular. */
     const double most = 2 * margin / (double)q->count;
-    if (!factor_with(q, 0) && !(most > 0 && (factor_with(q, most / 8) || factor_with(q, most / 2))))
+    double trace = 0;
+    for (size_t i = 0; i < q->count; i++)
+        trace += 4e-13 * fabs(q->convex[i * q->count + i]);
+    if (!factor_with(q, 0) && !(most > 0 && (factor_with(q, fmin(trace, most / 8)) ||
+                                             factor_with(q, most / 8) || factor_with(q, most / 2))))
         return false;
     find_spare(q);
     minimize_on_box(q);

@@ -3,6 +3,10 @@
 /* A shared node is met once for each path to it, which may be exponentially often. */
 enum { MOST_STEPS = 1 << 18 };
 
+bool node_varies(NodeId node, void *graph) {
+    return graph_node(graph, node)->varies;
+}
+
 Summand summand_of(Graph *graph, NodeId node) {
     return (Summand){.node = node, .scale = graph_integer(graph, 1), .axis = NO_AXIS, .weight = NO_NODE};
 }

@@ -16,6 +16,7 @@ typedef ARRAY(Summand) Summands;
 typedef ARRAY(NodeId) NodeList;
 
 typedef bool NodeTest(NodeId node, void *state);
+bool node_varies(NodeId node, void *graph);
 
 /* Appends summands that add up to `whole` and are all defined exactly where it is. Only nodes that are `open`
  * are taken apart, and only nodes that are not become factors of a scale. */

@@ -25,8 +25,9 @@ static bool is_kinked(NodeId id, void *state) {
     Reader *const reader = state;
     while (reader->kinked.count <= id) {
         const Node *const node = graph_node(reader->graph, (NodeId)reader->kinked.count);
-        bool kinked = node->kind == NODE_ROW_MIN ||
-                      (node->kind == NODE_APPLY && (node->op == OP_ABS || node->op == OP_MAX || node->op == OP_MIN));
+        bool kinked =
+            node->kind == NODE_ROW_MIN ||
+            (node->kind == NODE_APPLY && (node->op == OP_ABS || node->op == OP_MAX || node->op == OP_MIN));
         for (size_t k = 0; k < node->operand_count; k++)
             kinked |= reader->kinked.items[node->operands[k]];
         ARRAY_PUSH(reader->kinked, kinked && node->varies);
@@ -73,15 +74,15 @@ static bool find_pieces_of_sum(NodeList *pieces, Reader *reader, const Node *nod
     const size_t pairs = left.count * right.count;
     const bool few = pairs > 1 && (pairs <= MOST_PAIRS || left.count == 1 || right.count == 1);
     for (size_t k = 0; few && k < pairs; k++)
-        ARRAY_PUSH(*pieces,
-                   graph_binary(reader->graph, OP_ADD, left.items[k / right.count], right.items[k % right.count]));
+        ARRAY_PUSH(*pieces, graph_binary(reader->graph, OP_ADD, left.items[k / right.count],
+                                         right.items[k % right.count]));
     free(left.items);
     free(right.items);
     return few;
 }
 
-static bool find_pieces_of_operation(NodeList *pieces, Reader *reader, const Node *node, NodeId scale, int sign,
-                                     size_t depth) {
+static bool find_pieces_of_operation(NodeList *pieces, Reader *reader, const Node *node, NodeId scale,
+                                     int sign, size_t depth) {
     Graph *const graph = reader->graph;
     const NodeId a = node->operands[0], b = node->operand_count > 1 ? node->operands[1] : NO_NODE;
     if (node->op == (sign > 0 ? OP_MAX : OP_MIN)) {
@@ -102,8 +103,8 @@ static bool find_pieces_of_operation(NodeList *pieces, Reader *reader, const Nod
     const NodeId factor = swap ? a : b;
     const int factor_sign = is_kinked(factor, reader) ? 0 : sign_of(reader, factor);
     if (factor_sign != 0)
-        find_pieces(pieces, reader, swap ? b : a, graph_binary(graph, node->op, scale, factor), sign * factor_sign,
-                    depth);
+        find_pieces(pieces, reader, swap ? b : a, graph_binary(graph, node->op, scale, factor),
+                    sign * factor_sign, depth);
     return factor_sign != 0;
 }
 
@@ -114,11 +115,13 @@ static void find_pieces(NodeList *pieces, Reader *reader, NodeId id, NodeId scal
         memory_exhausted();
     if (sign != 0 && depth < MOST_DEPTH && reader->steps++ < 8 * MOST_TERMS && is_kinked(id, reader)) {
         const Node *const node = graph_node(graph, id);
-        if (node->kind == NODE_APPLY && find_pieces_of_operation(pieces, reader, node, scale, sign, depth + 1))
+        if (node->kind == NODE_APPLY &&
+            find_pieces_of_operation(pieces, reader, node, scale, sign, depth + 1))
             return;
         if (node->kind == NODE_ROW_MIN && sign < 0 && graph_axis_rows(graph, node->index) <= MOST_TERMS / 2) {
             for (size_t row = 0; row < graph_axis_rows(graph, node->index); row++)
-                find_pieces(pieces, reader, graph_at_row(graph, node->operands[0], row), scale, sign, depth + 1);
+                find_pieces(pieces, reader, graph_at_row(graph, node->operands[0], row), scale, sign,
+                            depth + 1);
             return;
         }
     }
@@ -181,35 +184,52 @@ static void read_objective(Reader *reader, NodeId objective) {
     ARRAY_PUSH(reader->smooth, graph_integer(reader->graph, 0));
     for (size_t k = 0; k < summands.count; k++) {
         const Summand summand = summands.items[k];
-        const bool grouped =
-            is_kinked(summand.node, reader) &&
-            (summand.axis == NO_AXIS ? read_group(reader, summand.node, summand.scale) : read_rows(reader, summand));
+        const bool grouped = is_kinked(summand.node, reader) &&
+                             (summand.axis == NO_AXIS ? read_group(reader, summand.node, summand.scale)
+                                                      : read_rows(reader, summand));
         if (!grouped)
             ARRAY_PUSH(reader->smooth, summand_node(reader->graph, summand));
     }
     free(summands.items);
 }
 
-static bool are_opposite(Graph *graph, NodeId a, NodeId b) {
-    const Node *const x = graph_node(graph, a), *const y = graph_node(graph, b);
-    if (x->kind == NODE_APPLY && y->kind == NODE_APPLY && x->op == OP_SUB && y->op == OP_SUB &&
-        x->operands[0] == y->operands[1] && x->operands[1] == y->operands[0])
-        return true;
-    return graph_unary(graph, OP_NEG, a) == b;
+/* The same function with its summands in a standard order, so that equal sums are one node. */
+static NodeId standard_form(Graph *graph, NodeId node) {
+    Summands summands = {0};
+    NodeList parts = {0};
+    NodeId constant = graph_integer(graph, 0);
+    summands_collect(&summands, graph, summand_of(graph, node), node_varies, graph);
+    for (size_t k = 0; k < summands.count; k++) {
+        const NodeId part = summand_node(graph, summands.items[k]);
+        if (part != NO_NODE && node_varies(part, graph))
+            ARRAY_PUSH(parts, part);
+        else
+            constant = graph_binary(graph, OP_ADD, constant, part);
+    }
+    ARRAY_PUSH(parts, constant);
+    qsort(parts.items, parts.count, sizeof(NodeId), compare_ids);
+    const NodeId sum = graph_fold(graph, OP_ADD, parts.items, parts.count);
+    free(summands.items);
+    free(parts.items);
+    return sum;
 }
 
 static void find_twins(Terms *terms, Graph *graph) {
-    enum { MOST_COMPARED = 256 };
+    const size_t first = terms->first_constraint;
     terms->twins = NEW(size_t, terms->count);
-    if (terms->count - terms->first_constraint > MOST_COMPARED)
+    if (terms->count - first < 2)
         return;
-    for (size_t j = terms->first_constraint; j < terms->count; j++)
-        for (size_t k = terms->first_constraint; k < j; k++)
-            if (are_opposite(graph, terms->nodes[j], terms->nodes[k]) ||
-                are_opposite(graph, terms->nodes[k], terms->nodes[j])) {
+    NodeId *const forms = NEW(NodeId, terms->count);
+    for (size_t j = first; j < terms->count; j++) {
+        const NodeId opposite = standard_form(graph, graph_unary(graph, OP_NEG, terms->nodes[j]));
+        forms[j] = standard_form(graph, terms->nodes[j]);
+        for (size_t k = first; k < j && opposite != NO_NODE; k++)
+            if (forms[k] == opposite && !terms->twins[j] && !terms->twins[k]) {
                 terms->twins[j] = k;
                 terms->twins[k] = j;
             }
+    }
+    free(forms);
 }
 
 Terms *terms_new(const Model *model, NodeId objective, const Context *context) {
@@ -265,15 +285,18 @@ Jet *terms_jet(const Terms *terms, Graph *graph, size_t dimension, size_t order)
             guards[level * count + t] = own[level];
         outputs[JET_GRADIENT + t] = terms->nodes[t];
         if (order > 0)
-            derive_gradient(outputs + JET_GRADIENT + count + t * dimension, graph, terms->nodes[t], dimension);
+            derive_gradient(outputs + JET_GRADIENT + count + t * dimension, graph, terms->nodes[t],
+                            dimension);
     }
     for (size_t level = 0; level < GUARD_COUNT; level++)
         outputs[JET_GUARDS + level] = graph_fold(graph, OP_MIN, guards + level * count, count);
     Jet *jet = NULL;
     if (graph_failure(graph) != GRAPH_TOO_LARGE) {
         jet = NEW(Jet, 1);
-        *jet = (Jet){
-            .tape = tape_new(graph, outputs, size, dimension), .dimension = dimension, .order = order, .size = size};
+        *jet = (Jet){.tape = tape_new(graph, outputs, size, dimension),
+                     .dimension = dimension,
+                     .order = order,
+                     .size = size};
     }
     free(outputs);
     free(guards);

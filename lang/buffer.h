@@ -23,8 +23,13 @@ void buffer_vprintf(Buffer *buffer, const char *format, va_list arguments)
 /* In double quotes, with escapes that both JSON and a script read. */
 void buffer_add_quoted(Buffer *buffer, const char *string);
 
+/* "a, b and c", cut short if there are many. */
+void buffer_add_names(Buffer *buffer, const char *const *names, size_t count);
+
 /* How many characters some UTF-8 holds. */
 size_t utf8_count(const char *bytes, size_t length);
+/* How many bytes its first character has. */
+size_t utf8_width(const char *bytes);
 
 /* The candidate that `word` is most likely a slip for, or NULL if none is close. */
 const char *did_you_mean(const char *word, const char *const *candidates, size_t count);

@@ -28,6 +28,13 @@ typedef enum {
     VALUE_OBJECT,
 } ValueKind;
 
+typedef enum {
+    ROLE_SCALAR,
+    ROLE_TRUTH,  /* a condition */
+    ROLE_TENSOR, /* a vector or matrix node, which behaves as a list */
+    ROLE_SERIES, /* a scalar node along an axis, which behaves as the list of its rows */
+} NodeRole;
+
 typedef struct Cell Cell;
 
 typedef struct {
@@ -37,7 +44,10 @@ typedef struct {
         bool boolean;
         int64_t integer;
         double real;
-        uint64_t recording; /* of VALUE_NODE: which graph */
+        struct {
+            uint32_t recording; /* of VALUE_NODE: which graph */
+            NodeRole role;
+        };
         Number *number;
         Cell *cell;
     };

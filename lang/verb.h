@@ -35,6 +35,8 @@ typedef struct {
     const char *name; /* as it was declared; "expression" for one made with `over` */
     Model *model;
     ARRAY(ParameterGroup) groups;
+    /* The terms of the outermost sums that depend on a parameter but were unrolled, each with its weight. */
+    ARRAY(NodeId) terms, weights;
     Value arguments; /* a record of what the model was called with */
     Value self;      /* borrowed: the VALUE_MODEL that owns this; retain it to keep this in a payload */
 } ScriptModel;

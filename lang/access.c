@@ -1,0 +1,239 @@
+/* Counting, indexing and fields. */
+#include <string.h>
+
+#include "lang/recording.h"
+
+static Value count_row(Call *call, const Value *arguments, size_t count, int variant) {
+    (void)variant;
+    return value_count(&count, call, arguments[0]) ? value_from_integer((int64_t)count) : NO_VALUE;
+}
+
+bool value_count(size_t *count, Call *call, Value sequence) {
+    if (sequence.kind == VALUE_LIST || sequence.kind == VALUE_TABLE) {
+        *count = sequence.kind == VALUE_LIST ? list_count(sequence) : table_rows(sequence);
+        return true;
+    }
+    if (value_is_listlike(sequence)) {
+        const Node *const node = recording_node(call, sequence);
+        if (node)
+            *count = sequence.role == ROLE_TENSOR ? node->shape.rows
+                                                  : graph_axis_rows(call_graph(call), node->axis);
+        return node != NULL;
+    }
+    if (sequence.kind == VALUE_ROWS) {
+        const Value length = rows_map(call, count_row, 0, &sequence, 1);
+        *count = length.kind == VALUE_INTEGER ? (size_t)length.integer : 0;
+        if (length.kind == VALUE_ROWS)
+            call_fail(call, "the rows differ in length");
+        value_release(length);
+        return length.kind == VALUE_INTEGER;
+    }
+    call_fail(call, "a list is needed here, not %s%s", value_kind_name(sequence),
+              sequence.kind == VALUE_STRING   ? "; characters(s) lists its letters"
+              : sequence.kind == VALUE_RECORD ? "; fields(r) lists its names"
+              : value_is_number(sequence)
+                  ? "; write A:B for the whole numbers from A to B, or {a, b} for a list"
+                  : "");
+    return false;
+}
+
+static Value tensor_item(Call *call, Value tensor, size_t index) {
+    Graph *const graph = call_graph(call);
+    const Shape shape = graph_node(graph, tensor.node)->shape;
+    if (shape.rank == 1)
+        return call_from_node(call, graph_element(graph, tensor.node, index));
+    const Value row = list_new(shape.columns);
+    for (size_t i = 0; i < shape.columns; i++) {
+        const Value entry =
+            call_from_node(call, graph_element(graph, tensor.node, index * shape.columns + i));
+        if (!value_exists(entry))
+            return value_abandon(row);
+        list_set(row, i, entry);
+    }
+    return row;
+}
+
+Value value_item(Call *call, Value sequence, size_t index) {
+    switch (sequence.kind) {
+    case VALUE_LIST:
+        return list_get(sequence, index);
+    case VALUE_TABLE:
+        return table_row(sequence, index);
+    case VALUE_ROWS:
+        return rows_index(call, sequence, value_from_integer((int64_t)index + 1));
+    default:
+        return sequence.role == ROLE_TENSOR
+                   ? tensor_item(call, sequence, index)
+                   : call_from_node(call, graph_at_row(call_graph(call), sequence.node, index));
+    }
+}
+
+Value value_expand(Call *call, Value sequence) {
+    size_t count;
+    if (sequence.kind == VALUE_LIST)
+        return value_retain(sequence);
+    if (!value_count(&count, call, sequence))
+        return NO_VALUE;
+    const Value list = list_new(count);
+    for (size_t i = 0; i < count; i++) {
+        const Value item = value_item(call, sequence, i);
+        if (!value_exists(item))
+            return value_abandon(list);
+        list_set(list, i, item);
+    }
+    return list;
+}
+
+bool value_as_integer(int64_t *result, Call *call, Value value, const char *what) {
+    if (value_to_integer(result, value))
+        return true;
+    if (value.kind == VALUE_NODE) {
+        call_fail(call,
+                  "%s cannot depend on a parameter; to choose among whole numbers, make a list of models",
+                  what);
+    } else if (value_is_number(value)) {
+        call_fail(call, "%s must be a whole number%s, not ", what,
+                  fabs(value_to_double(value)) >= 0x1p63 ? " below 2^63" : "");
+        show_value(&call->interpreter->failure.message, value, &(Style){6, DOUBLE_PRECISION});
+    } else {
+        call_fail(call, "%s must be a whole number, not %s", what, value_kind_name(value));
+    }
+    return false;
+}
+
+static bool as_position(size_t *position, Call *call, Value key, size_t count, const char *unit) {
+    int64_t index;
+    if (!value_as_integer(&index, call, key, "an index"))
+        return false;
+    *position = (size_t)index - 1;
+    if (index < 1 || *position >= count)
+        call_fail(call, "index %lld is out of range: there %s %zu %s%s%s", (long long)index,
+                  count == 1 ? "is" : "are", count, unit, count == 1 ? "" : "s",
+                  index < 1 ? ", and indices start at 1" : "");
+    return index >= 1 && *position < count;
+}
+
+static Value index_string(Call *call, Value string, Value key) {
+    const char *const bytes = value_string(string);
+    const size_t length = AS_STRING(string)->length, count = utf8_count(bytes, length);
+    Buffer result = {0};
+    for (size_t i = 0; i < (key.kind == VALUE_LIST ? list_count(key) : 1); i++) {
+        const Value index = key.kind == VALUE_LIST ? list_get(key, i) : value_retain(key);
+        size_t position;
+        const bool is_valid = as_position(&position, call, index, count, "character");
+        value_release(index);
+        if (!is_valid) {
+            buffer_free(&result);
+            return NO_VALUE;
+        }
+        const char *start = bytes + (count == length ? position : 0);
+        for (; count != length && position > 0; position--)
+            start += utf8_width(start);
+        buffer_add_bytes(&result, start, utf8_width(start));
+    }
+    return value_from_buffer(&result);
+}
+
+/* The valid positions that a list of indices, or of one boolean for each item, stands for. */
+static Value positions_of(Call *call, Value key, size_t count) {
+    ARRAY(Value) positions = {0};
+    bool are_valid = true;
+    for (size_t i = 0; i < list_count(key) && are_valid; i++) {
+        const Value item = list_get(key, i);
+        const bool is_mask = item.kind == VALUE_BOOLEAN && list_count(key) == count;
+        size_t position = i;
+        are_valid = is_mask || as_position(&position, call, item, count, "item");
+        if (!is_mask || item.boolean)
+            ARRAY_PUSH(positions, value_from_integer((int64_t)position + 1));
+        value_release(item);
+    }
+    const Value list = are_valid ? list_from_values(positions.items, positions.count) : NO_VALUE;
+    free(positions.items);
+    return list;
+}
+
+static Value slice(Call *call, Value sequence, Value key, size_t count) {
+    const Value picks = positions_of(call, key, count);
+    if (!value_exists(picks))
+        return NO_VALUE;
+    Value result = sequence.kind == VALUE_TABLE ? table_new() : value_expand(call, sequence);
+    if (result.kind == VALUE_LIST)
+        value_replace(&result, list_pick(result, picks));
+    for (size_t i = 0; result.kind == VALUE_TABLE && i < record_count(sequence); i++)
+        record_add(result, record_name(sequence, i), list_pick(record_value(sequence, i), picks));
+    value_release(picks);
+    return result;
+}
+
+__attribute__((noinline)) static Value ask_object(Call *call, Value object, size_t field, Value key) {
+    const ObjectClass *const class = AS_OBJECT(object)->class;
+    Error error;
+    error.message[0] = '\0';
+    const Value value =
+        value_exists(key) ? class->index(object, key, &error) : class->field(object, field, &error);
+    return value_exists(value) ? value : call_fail(call, "%s", error.message);
+}
+
+Value value_index(Call *call, Value container, Value key) {
+    if (container.kind == VALUE_ROWS || key.kind == VALUE_ROWS)
+        return rows_index(call, container, key);
+    if (container.kind == VALUE_OBJECT && AS_OBJECT(container)->class->index)
+        return ask_object(call, container, 0, key);
+    if (key.kind == VALUE_STRING && (value_is_record(container) || container.kind == VALUE_OBJECT))
+        return value_field(call, container, key);
+    if (container.kind == VALUE_STRING)
+        return index_string(call, container, key);
+    if (container.kind == VALUE_RECORD)
+        return call_fail(call, "%s is indexed by the name of a field, not by %s", value_kind_name(container),
+                         value_kind_name(key));
+    if (!value_is_listlike(container) && container.kind != VALUE_TABLE)
+        return call_fail(call, "%s cannot be indexed%s", value_kind_name(container),
+                         container.kind == VALUE_FUNCTION ? "; call it with round brackets"
+                         : value_is_number(container)     ? "; lo(x) and hi(x) give the ends of an interval"
+                                                          : "");
+    size_t count, position;
+    if (!value_count(&count, call, container))
+        return NO_VALUE;
+    if (key.kind == VALUE_LIST)
+        return slice(call, container, key, count);
+    return as_position(&position, call, key, count, container.kind == VALUE_TABLE ? "row" : "item")
+               ? value_item(call, container, position)
+               : NO_VALUE;
+}
+
+static Value fail_field(Call *call, Value container, const char *name) {
+    const bool is_table = container.kind == VALUE_TABLE;
+    size_t count;
+    const char **const names = value_field_names(&count, container);
+    call_fail(call, "%s has no %s '%s'", value_kind_name(container), is_table ? "column" : "field", name);
+    Buffer *const message = &call->interpreter->failure.message;
+    if (value_is_record(container) || count > 0)
+        fail_suggest(call->interpreter, name, is_table ? "columns" : "fields", names, count);
+    else if (builtin_find(name, BUILTIN_FUNCTION))
+        buffer_printf(message, "; call it as %s(x)", name);
+    else if (value_is_listlike(container))
+        buffer_printf(message, "; write {x.%s for x in LIST} for the field of each item", name);
+    else if (container.kind == VALUE_MODEL)
+        buffer_add(message, "; a verb such as maximize gives a result, which has fields");
+    free(names);
+    return NO_VALUE;
+}
+
+Value value_field(Call *call, Value container, Value name) {
+    const char *const text = value_string(name);
+    if (container.kind == VALUE_ROWS)
+        return rows_index(call, container, name);
+    if (value_is_record(container)) {
+        const Value field = record_find(container, text);
+        if (value_exists(field))
+            return value_retain(field);
+    } else if (container.kind == VALUE_OBJECT) {
+        const ObjectClass *const class = AS_OBJECT(container)->class;
+        for (size_t i = 0; class->fields && class->fields[i]; i++)
+            if (strcmp(class->fields[i], text) == 0)
+                return ask_object(call, container, i, NO_VALUE);
+        if (class->index)
+            return ask_object(call, container, 0, name);
+    }
+    return fail_field(call, container, text);
+}

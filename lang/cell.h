@@ -1,0 +1,171 @@
+/* What lies behind counted values; only the core of the language looks here. A cell refers only to cells that
+ * are older than it, so there are no cycles and counting frees everything. */
+#ifndef RIG_LANG_CELL_H
+#define RIG_LANG_CELL_H
+
+#include "lang/verb.h"
+
+enum { LIST_LIMIT = 100000000, ROW_PATH_LIMIT = 4 };
+
+struct Cell {
+    union {
+        atomic_size_t references;
+        Cell *next_to_free;
+    };
+    ValueKind kind;
+    bool symbolic; /* holds a node or a VALUE_ROWS, at any depth */
+};
+
+typedef struct {
+    Cell cell;
+    size_t length;
+    char bytes[];
+} StringCell;
+
+typedef enum {
+    LIST_ITEMS,
+    LIST_COLUMN,
+    LIST_RANGE,
+    LIST_VIEW,
+    LIST_DEFERRED, /* an operation on items[0] and items[1], numbers or lists of them, not yet carried out */
+} ListForm;
+
+typedef struct {
+    Cell cell;
+    ListForm form;
+    size_t count;
+    union {
+        struct {
+            Column *column;
+            bool floats;
+        };
+        int64_t first;
+        struct {
+            const ListView *view;
+            Value owner;
+        };
+        struct {
+            Op op;
+            Precision precision;
+            size_t cost;      /* operations for one item */
+            bool is_rational; /* every item is exact, and cheap */
+        };
+    };
+    Value items[];
+} ListCell;
+
+typedef struct {
+    Value key, value;
+} RecordField;
+
+typedef struct {
+    Cell cell;
+    ARRAY(RecordField) fields;
+    const ResultClass *class;
+    void *payload;
+} RecordCell;
+
+/* A builtin, or a closure, which holds copies of the values that it uses from outside. */
+typedef struct {
+    Cell cell;
+    const Builtin *builtin;
+    const Syntax *syntax; /* retains its unit */
+    size_t capture_count;
+    Value captures[];
+} FunctionCell;
+
+typedef struct {
+    Cell cell;
+    ScriptModel script;
+    Value reports; /* a record of closures without parameters */
+    uint32_t recording;
+} ModelCell;
+
+/* Row r stands for item picks[r] of the source (item r if there are no picks), after the keys of the path.
+ * Only tables and views have picks, and only views a path. */
+typedef struct {
+    Cell cell;
+    AxisId axis;
+    size_t count;
+    Value source, picks;
+    Value path[ROW_PATH_LIMIT];
+    size_t depth;
+} RowsCell;
+
+typedef struct {
+    Cell cell;
+    const ObjectClass *class;
+    void *data;
+    Value owner;
+    size_t index;
+} ObjectCell;
+
+#define AS_STRING(value) ((StringCell *)(value).cell)
+#define AS_LIST(value) ((ListCell *)(value).cell)
+#define AS_RECORD(value) ((RecordCell *)(value).cell)
+#define AS_FUNCTION(value) ((FunctionCell *)(value).cell)
+#define AS_MODEL(value) ((ModelCell *)(value).cell)
+#define AS_ROWS(value) ((RowsCell *)(value).cell)
+#define AS_OBJECT(value) ((ObjectCell *)(value).cell)
+
+/* A zeroed cell of that many bytes, with one reference. */
+Value cell_new(ValueKind kind, size_t size);
+
+static inline bool value_is_symbolic(Value value) {
+    return value.kind == VALUE_NODE || (value.kind > VALUE_NUMBER && value.cell->symbolic);
+}
+
+static inline bool value_has_role(Value value, NodeRole role) {
+    return value.kind == VALUE_NODE && value.role == role;
+}
+
+/* A list, or a node that behaves as one. */
+static inline bool value_is_listlike(Value value) {
+    return value.kind == VALUE_LIST || (value.kind == VALUE_NODE && value.role >= ROLE_TENSOR);
+}
+
+static inline bool value_is_scalar(Value value) {
+    return value_is_number(value) || value_has_role(value, ROLE_SCALAR);
+}
+
+static inline bool value_is_record(Value value) {
+    return value.kind == VALUE_RECORD || value.kind == VALUE_TABLE;
+}
+
+/* Takes the new value, and releases the old one. */
+static inline void value_replace(Value *place, Value value) {
+    const Value old = *place;
+    *place = value;
+    value_release(old);
+}
+
+/* Releases a value that will not be finished, and returns NO_VALUE. */
+static inline Value value_abandon(Value value) {
+    value_release(value);
+    return NO_VALUE;
+}
+
+void values_release(const Value *values, size_t count);
+bool value_is_exact(Value value);
+bool value_is_infinite(Value value);
+/* Exact, or no wider than rounding makes a number: not an interval of data. */
+bool value_is_thin(Value value);
+
+Value list_from_range(int64_t first, size_t count);
+/* The items at some indices, which count from 1 and are all valid. */
+Value list_pick(Value list, Value picks);
+/* Whether the list is known to hold only exact numbers, or operations deferred on such. */
+bool list_is_exact(Value list);
+Value list_defer(Op op, Value a, Value b, Precision precision);
+
+/* As record_add, with a string value as the name. */
+void record_put(Value record, Value key, Value value);
+/* The names of the fields of a record, table or object. The caller frees the array. */
+const char **value_field_names(size_t *count, Value value);
+
+/* An operation on numbers; b is NO_VALUE for a function of one. */
+Value scalar_apply(Op op, Value a, Value b, Precision precision);
+/* Whether an operation keeps exact numbers exact. */
+bool scalar_is_rational(Op op, Value b);
+
+#endif

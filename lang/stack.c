@@ -1,0 +1,71 @@
+#include "lang/stack.h"
+
+#include <pthread.h>
+#include <sys/resource.h>
+
+#include "runtime/memory.h"
+
+/* The reserve is for builtins and the libraries under them, which do not ask. */
+enum { SEGMENT_SIZE = 64 << 20, SEGMENT_LIMIT = 6, RESERVE = 2 << 20, USUAL_SIZE = 8 << 20 };
+
+_Thread_local uintptr_t stack_floor = UINTPTR_MAX; /* until it is known */
+static _Thread_local unsigned segments_in_use;
+
+static void set_floor(uintptr_t bottom, size_t size) {
+    stack_floor = bottom + (size / 2 < RESERVE ? size / 2 : RESERVE);
+}
+
+void stack_note_main(void) {
+    struct rlimit limit;
+    size_t size = USUAL_SIZE;
+    if (getrlimit(RLIMIT_STACK, &limit) == 0 && limit.rlim_cur < size)
+        size = limit.rlim_cur;
+    size -= size / 4; /* the most that arguments and the environment may take */
+    set_floor((uintptr_t)__builtin_frame_address(0) - size, size);
+}
+
+bool stack_is_really_low(void) {
+    const uintptr_t here = (uintptr_t)__builtin_frame_address(0);
+    if (stack_floor == UINTPTR_MAX) {
+        pthread_attr_t attributes;
+        void *bottom = NULL;
+        size_t size = 0;
+        if (pthread_getattr_np(pthread_self(), &attributes) != 0)
+            memory_exhausted();
+        pthread_attr_getstack(&attributes, &bottom, &size);
+        pthread_attr_destroy(&attributes);
+        set_floor((uintptr_t)bottom, size);
+    }
+    return here < stack_floor;
+}
+
+typedef struct {
+    void (*work)(void *);
+    void *argument;
+    unsigned segments;
+    bool had_memory;
+} Segment;
+
+static void *run_segment(void *argument) {
+    Segment *const segment = argument;
+    segments_in_use = segment->segments;
+    segment->had_memory = memory_guard(segment->work, segment->argument);
+    return NULL;
+}
+
+/* A thread that is waited for is the portable way to another stack, and one that sanitizers understand. */
+bool stack_extend(void (*work)(void *), void *argument) {
+    Segment segment = {work, argument, segments_in_use + 1, true};
+    pthread_attr_t attributes;
+    pthread_t thread;
+    if (segment.segments > SEGMENT_LIMIT || pthread_attr_init(&attributes) != 0)
+        return false;
+    const bool started = pthread_attr_setstacksize(&attributes, SEGMENT_SIZE) == 0 &&
+                         pthread_create(&thread, &attributes, run_segment, &segment) == 0;
+    pthread_attr_destroy(&attributes);
+    if (started)
+        pthread_join(thread, NULL);
+    if (!segment.had_memory)
+        memory_exhausted();
+    return started;
+}

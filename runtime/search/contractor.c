@@ -11,7 +11,6 @@
 
 enum {
     UNROLL_LIMIT = 2048, /* steps that one sum over data may become */
-    STEP_COST = 16,      /* a scalar step both ways, against one lane of a tape */
 };
 
 typedef uint32_t Slot;
@@ -30,6 +29,7 @@ struct Contractor {
     ARRAY(Slot) roots;
     ARRAY(Slot) opaque; /* the slots that the tape fills */
     Tape *tape;
+    size_t cost; /* of the steps */
 };
 
 struct ContractorWorker {
@@ -55,10 +55,18 @@ static Slot add_slot(Contractor *contractor, Interval value, bool varies) {
     return (Slot)(contractor->initial.count - 1);
 }
 
+/* A scalar step both ways, against one lane of a tape. */
+static size_t step_cost(Op op) {
+    if (op <= OP_ABS || (op >= OP_SIGN && op <= OP_DIV) || op >= OP_MIN)
+        return 60;
+    return (op >= OP_EXP && op <= OP_LOG10) || op == OP_POWN || op == OP_POW ? 500 : 1500;
+}
+
 static Slot add_step(Contractor *contractor, Op op, Slot a, Slot b, Slot c) {
     const bool *varies = contractor->varies.items;
     const Slot out = add_slot(contractor, INTERVAL_ENTIRE, varies[a] || varies[b] || varies[c]);
     ARRAY_PUSH(contractor->steps, (Step){op, out, {a, b, c}});
+    contractor->cost += step_cost(op);
     return out;
 }
 
@@ -212,7 +220,7 @@ void contractor_free(Contractor *contractor) {
 }
 
 size_t contractor_cost(const Contractor *contractor) {
-    return STEP_COST * contractor->steps.count + (contractor->tape ? tape_cost(contractor->tape) : 0);
+    return contractor->cost + (contractor->tape ? tape_cost(contractor->tape) : 0);
 }
 
 bool contractor_is_useful(const Contractor *contractor) {

@@ -7,6 +7,8 @@
 static const double ACCURACY =
     2e-3; /* of a linear programme, unless its terms are closer to linear than that */
 
+enum { MOST_CURVED_TERMS = 256 };
+
 typedef struct {
     const Interval *values, *slopes; /* of each term, on the box */
     const Interval *at_center;
@@ -115,6 +117,28 @@ static bool bound_by_lagrangian(Worker *worker, Trial *trial, const TermBounds *
     return trial_narrow(worker, trial, &form);
 }
 
+/* The same Lagrangian to second order, on the box that the centre was taken in. */
+static bool bound_by_curvature(Worker *worker, Trial *trial, const Interval *ends) {
+    const size_t n = worker->dimension, size = n + worker->problem->terms->count;
+    if (!worker->weighted)
+        worker->weighted = NEW(Interval, 2 * size);
+    for (size_t i = 0; i < size; i++) {
+        worker->weighted[size + i] =
+            interval_point(i < n ? trial->center[i] : worker->minimax->weights[i - n]);
+        worker->weighted[i] = i < n ? ends[i] : worker->weighted[size + i];
+    }
+    const Jet *const jet = problem_jet(worker->problem, TAPE_WEIGHTED);
+    const Interval *const on_box = evaluator_enclose(&worker->evaluator, TAPE_WEIGHTED, worker->weighted, 2);
+    const Interval *const at_center = on_box + jet->size;
+    worker->task->effort.cost += 6 * tape_cost(jet->tape); /* the lanes that stay empty */
+    if (jet_decoration(on_box) < DECORATION_SMOOTH || !ends_are_bounded(at_center, 1) ||
+        !ends_are_bounded(at_center + JET_GRADIENT, n))
+        return true;
+    jet_hessian(worker_hessian(worker), jet, on_box);
+    return trial_bound_by_quadratic(
+        worker, trial, &(AffineForm){n, at_center[JET_VALUE], at_center + JET_GRADIENT, trial->center});
+}
+
 static double steepest_rise(const Worker *worker, const TermBounds *bounds, size_t t) {
     double rise = 0;
     for (size_t i = 0; i < worker->dimension; i++)
@@ -160,6 +184,22 @@ static bool has_descent(Worker *worker, const Trial *trial, const TermBounds *bo
     return rise < 0;
 }
 
+static void examine(Worker *worker, Trial *trial, const TermBounds *bounds, const Interval *ends) {
+    Attempt attempt;
+    if (!bound_by_lagrangian(worker, trial, bounds) || !bounds->lipschitz)
+        return;
+    if (trial->reweighted && worker->problem->terms->count <= MOST_CURVED_TERMS &&
+        attempt_begin(&attempt, worker, trial, STAGE_CURVED_LAGRANGIAN, 4 * worker->plain_cost)) {
+        bound_by_curvature(worker, trial, ends);
+        attempt_end(&attempt, worker, trial);
+    }
+    if (trial->box && attempt_begin(&attempt, worker, trial, STAGE_DESCENT, 2 * worker->plain_cost)) {
+        if (has_descent(worker, trial, bounds))
+            trial_discard(trial);
+        attempt_end(&attempt, worker, trial);
+    }
+}
+
 void test_lagrangian(Worker *worker) {
     const Terms *const terms = worker->problem->terms;
     const size_t n = worker->dimension, count = worker->chosen_count;
@@ -179,12 +219,7 @@ void test_lagrangian(Worker *worker) {
                                    .at_center = at_centers + k * (JET_GRADIENT + terms->count) + JET_GRADIENT,
                                    .lipschitz = jet_decoration(results) >= DECORATION_LIPSCHITZ};
         worker_spend(worker, terms->count * n);
-        Attempt attempt;
-        if (jet_decoration(results) < DECORATION_CONTINUOUS || !bound_by_lagrangian(worker, trial, &bounds) ||
-            !bounds.lipschitz || !attempt_begin(&attempt, worker, trial, STAGE_DESCENT, worker->plain_cost))
-            continue;
-        if (has_descent(worker, trial, &bounds))
-            trial_discard(trial);
-        attempt_end(&attempt, worker, trial);
+        if (jet_decoration(results) >= DECORATION_CONTINUOUS)
+            examine(worker, trial, &bounds, worker->ends + k * n);
     }
 }

@@ -31,7 +31,8 @@ static bool holds_data(const Node *node) {
     }
     if (node->kind != NODE_COLUMN || column_is_exact(node->column))
         return false;
-    const double *const negated_lower = column_negated_lower(node->column), *const upper = column_upper(node->column);
+    const double *const negated_lower = column_negated_lower(node->column), *const upper =
+                                                                                column_upper(node->column);
     for (size_t row = 0, rows = column_count(node->column); row < rows; row++)
         if (is_wide(-negated_lower[row], upper[row]))
             return true;
@@ -130,8 +131,11 @@ static void build_jet(void *argument, Problem *problem) {
     if (kind <= TAPE_HESSIAN) {
         jet = jet_new(model->graph, problem->objective, problem->dimension, kind, &error);
     } else if (kind == TAPE_VIOLATION) {
-        const NodeId largest = graph_fold(model->graph, OP_MAX, model->constraints.items, model->constraints.count);
+        const NodeId largest =
+            graph_fold(model->graph, OP_MAX, model->constraints.items, model->constraints.count);
         jet = jet_new(model->graph, largest, problem->dimension, 0, &error);
+    } else if (kind == TAPE_WEIGHTED) {
+        jet = terms_weighted_jet(problem->terms, model->graph, problem->dimension);
     } else {
         jet = terms_jet(problem->terms, model->graph, problem->dimension, kind - TAPE_TERM_VALUES);
     }

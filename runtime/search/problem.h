@@ -1,5 +1,6 @@
 /* One model as a search sees it: an objective to minimise over ranges, under constraints. Threads share it.
- * Its tapes are built when first asked for, under a lock, since most models of a long list need few of them. */
+ * Its tapes are built when first asked for, under a lock, since most models of a long list need few of them.
+ */
 #ifndef RIG_SEARCH_PROBLEM_H
 #define RIG_SEARCH_PROBLEM_H
 
@@ -24,6 +25,7 @@ typedef enum {
     TAPE_VIOLATION, /* the largest constraint, at order 0 */
     TAPE_TERM_VALUES,
     TAPE_TERM_SLOPES,
+    TAPE_WEIGHTED, /* as terms_weighted_jet */
     TAPE_KINDS
 } TapeKind;
 
@@ -52,7 +54,8 @@ typedef struct {
 
 /* Minimises the model's output. Without `structure` it does not look for a likelihood. */
 Problem *problem_new(Model *model, bool structure, const Context *context);
-/* Another objective in the same graph, with `extra` more coordinates. It has tapes for its jets and no more. */
+/* Another objective in the same graph, with `extra` more coordinates. It has tapes for its jets and no more.
+ */
 Problem *problem_derived(const Problem *base, NodeId objective, size_t extra);
 void problem_free(Problem *problem);
 const Jet *problem_jet(Problem *problem, TapeKind kind);

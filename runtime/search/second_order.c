@@ -1,5 +1,5 @@
-/* The tests that use the Hessian, on bounded boxes where the objective is smooth. The first ones cost what its
- * entries cost; those that treat it as a dense matrix must each prove their worth. */
+/* The tests that use the Hessian, on bounded boxes where the objective is smooth. The first ones cost what
+ * its entries cost; those that treat it as a dense matrix must each prove their worth. */
 #include "runtime/search/worker.h"
 
 #include <string.h>
@@ -30,15 +30,17 @@ static bool gather_rows(Worker *worker, const Trial *trial, Expansion *e) {
             e->diagonal[i] = entry;
             continue;
         }
-        e->cross[i] = interval_add(e->cross[i], interval_mul(entry, interval_offset(e->ends[j], trial->center[j])));
-        e->cross[j] = interval_add(e->cross[j], interval_mul(entry, interval_offset(e->ends[i], trial->center[i])));
+        e->cross[i] =
+            interval_add(e->cross[i], interval_mul(entry, interval_offset(e->ends[j], trial->center[j])));
+        e->cross[j] =
+            interval_add(e->cross[j], interval_mul(entry, interval_offset(e->ends[i], trial->center[i])));
     }
     worker_spend(worker, 3 * e->jet->entry_count + 10 * n);
     return true;
 }
 
-/* In each coordinate, a minimiser lies at a face where the slope may point inward, or where the slope may be 0
- * and the curvature may be positive. */
+/* In each coordinate, a minimiser lies at a face where the slope may point inward, or where the slope may be
+ * 0 and the curvature may be positive. */
 static bool keep_critical_points(Worker *worker, Trial *trial, const Expansion *e) {
     for (size_t i = 0; i < worker->dimension; i++) {
         const Range *const range = &worker->problem->ranges[i];
@@ -68,24 +70,26 @@ static bool bound_by_slopes(Worker *worker, Trial *trial, const Expansion *e) {
     Interval *const slopes = worker->vectors[2];
     for (size_t i = 0; i < worker->dimension; i++) {
         const Interval own = interval_mul(e->diagonal[i], interval_offset(e->ends[i], trial->center[i]));
-        slopes[i] = interval_add(e->at_center[JET_GRADIENT + i], interval_scale(0.5, interval_add(e->cross[i], own)));
+        slopes[i] =
+            interval_add(e->at_center[JET_GRADIENT + i], interval_scale(0.5, interval_add(e->cross[i], own)));
     }
-    return trial_narrow(worker, trial, &(AffineForm){worker->dimension, e->at_center[JET_VALUE], slopes, trial->center});
+    return trial_narrow(worker, trial,
+                        &(AffineForm){worker->dimension, e->at_center[JET_VALUE], slopes, trial->center});
 }
 
-static void bound_by_quadratic(Worker *worker, Trial *trial, const Expansion *e) {
+bool trial_bound_by_quadratic(Worker *worker, Trial *trial, const AffineForm *linear) {
     const size_t n = worker->dimension;
     const Goal *const goal = &worker->task->goal;
-    const AffineForm linear = {n, e->at_center[JET_VALUE], e->at_center + JET_GRADIENT, trial->center};
     const double aim = goal->phase == PHASE_VALUE ? goal_threshold(goal) : goal_cutoff(goal);
     if (!worker->quadratic)
         worker->quadratic = quadratic_new(n);
     AffineForm minorant;
     worker_spend(worker, 2 * n * n + 10);
-    if (quadratic_minorant(&minorant, worker->quadratic, &linear, worker->hessian, trial->box->ends, linear.base.lo - aim)) {
-        worker_spend(worker, 3 * n * n + n * n * n / 8);
-        trial_narrow(worker, trial, &minorant);
-    }
+    if (!quadratic_minorant(&minorant, worker->quadratic, linear, worker->hessian, trial->box->ends,
+                            linear->base.lo - aim))
+        return true;
+    worker_spend(worker, 3 * n * n + n * n * n / 8);
+    return trial_narrow(worker, trial, &minorant);
 }
 
 bool trial_newton(Worker *worker, Trial *trial, const Interval *ends, const Interval *center_gradient) {
@@ -97,8 +101,8 @@ bool trial_newton(Worker *worker, Trial *trial, const Interval *ends, const Inte
         worker->newton = newton_new(n);
     Interval *const image = worker->vectors[2];
     memcpy(image, ends, n * sizeof(Interval));
-    const NewtonStep step =
-        newton_step(worker->newton, image, &(NewtonSystem){free, trial->center, center_gradient, worker->hessian});
+    const NewtonStep step = newton_step(
+        worker->newton, image, &(NewtonSystem){free, trial->center, center_gradient, worker->hessian});
     worker_spend(worker, n * n * (n / 2 + 3) + 10);
     if (step.empty)
         return trial_discard(trial);
@@ -119,7 +123,8 @@ static bool rule_out_saddle(Worker *worker, Trial *trial) {
         worker->definite = definite_new(n);
     const Coordinates free = trial_interior(worker, trial);
     worker_spend(worker, n * n * n);
-    return free.count < 2 || !definite_curves_down(worker->definite, worker->hessian, free) || trial_discard(trial);
+    return free.count < 2 || !definite_curves_down(worker->definite, worker->hessian, free) ||
+           trial_discard(trial);
 }
 
 static void examine(Worker *worker, Trial *trial, const Expansion *e) {
@@ -132,15 +137,16 @@ static void examine(Worker *worker, Trial *trial, const Expansion *e) {
     for (Stage stage = STAGE_QUADRATIC; stage <= STAGE_NEWTON && trial->box; stage++) {
         Attempt attempt;
         const size_t guess = COST_SCALAR * n * n * (n / 4 + 4);
-        if ((stage == STAGE_NEWTON && (n == 1 || !trial->clear)) || !attempt_begin(&attempt, worker, trial, stage, (double)guess))
+        if ((stage == STAGE_NEWTON && (n == 1 || !trial->clear)) ||
+            !attempt_begin(&attempt, worker, trial, stage, (double)guess))
             continue;
-        if (!worker->hessian)
-            worker->hessian = NEW(Interval, n * n);
         if (!written_out)
-            jet_hessian(worker->hessian, e->jet, e->on_box);
+            jet_hessian(worker_hessian(worker), e->jet, e->on_box);
         written_out = true;
         if (stage == STAGE_QUADRATIC)
-            bound_by_quadratic(worker, trial, e);
+            trial_bound_by_quadratic(
+                worker, trial,
+                &(AffineForm){n, e->at_center[JET_VALUE], e->at_center + JET_GRADIENT, trial->center});
         else if (trial_newton(worker, trial, e->ends, e->at_center + JET_GRADIENT))
             rule_out_saddle(worker, trial);
         attempt_end(&attempt, worker, trial);
@@ -150,7 +156,8 @@ static void examine(Worker *worker, Trial *trial, const Expansion *e) {
 void test_second_order(Worker *worker) {
     const size_t n = worker->dimension;
     const Jet *const jet = problem_jet(worker->problem, TAPE_HESSIAN);
-    const Interval *const on_boxes = evaluator_enclose(&worker->evaluator, TAPE_HESSIAN, worker->ends, worker->chosen_count);
+    const Interval *const on_boxes =
+        evaluator_enclose(&worker->evaluator, TAPE_HESSIAN, worker->ends, worker->chosen_count);
     worker_probe_midpoints(worker);
     const Interval *const at_centers = worker_probe_centers(worker, TAPE_GRADIENT);
     for (size_t k = 0; k < worker->chosen_count; k++) {

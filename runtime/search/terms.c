@@ -274,6 +274,17 @@ void terms_free(Terms *terms) {
     free(terms);
 }
 
+/* Takes the outputs and the layout's entries. NULL if the graph has grown too large. */
+static Jet *compile(Jet layout, const Graph *graph, NodeId *outputs, size_t inputs) {
+    const bool whole = graph_size(graph) < GRAPH_NODE_LIMIT;
+    if (whole)
+        layout.tape = tape_new(graph, outputs, layout.size, inputs);
+    else
+        free(layout.entries);
+    free(outputs);
+    return whole ? COPY(&layout, 1) : NULL;
+}
+
 Jet *terms_jet(const Terms *terms, Graph *graph, size_t dimension, size_t order) {
     const size_t count = terms->count, size = JET_GRADIENT + count * (1 + order * dimension);
     NodeId *const outputs = NEW(NodeId, size), *const guards = NEW(NodeId, GUARD_COUNT * count);
@@ -290,15 +301,26 @@ Jet *terms_jet(const Terms *terms, Graph *graph, size_t dimension, size_t order)
     }
     for (size_t level = 0; level < GUARD_COUNT; level++)
         outputs[JET_GUARDS + level] = graph_fold(graph, OP_MIN, guards + level * count, count);
-    Jet *jet = NULL;
-    if (graph_failure(graph) != GRAPH_TOO_LARGE) {
-        jet = NEW(Jet, 1);
-        *jet = (Jet){.tape = tape_new(graph, outputs, size, dimension),
-                     .dimension = dimension,
-                     .order = order,
-                     .size = size};
-    }
-    free(outputs);
     free(guards);
-    return jet;
+    return compile((Jet){.dimension = dimension, .order = order, .size = size}, graph, outputs, dimension);
+}
+
+Jet *terms_weighted_jet(const Terms *terms, Graph *graph, size_t dimension) {
+    NodeId *const weighted = NEW(NodeId, terms->count);
+    for (size_t t = 0; t < terms->count; t++)
+        weighted[t] = graph_binary(graph, OP_MUL, graph_parameter(graph, dimension + t), terms->nodes[t]);
+    const NodeId lagrangian = graph_fold(graph, OP_ADD, weighted, terms->count);
+    free(weighted);
+    if (lagrangian == NO_NODE)
+        return NULL;
+    size_t entry_count;
+    HessianEntry *const entries = derive_hessian(&entry_count, graph, lagrangian, dimension);
+    NodeId *const outputs = NEW(NodeId, JET_GRADIENT + dimension + entry_count);
+    outputs[JET_VALUE] = lagrangian;
+    decoration_guards(outputs + JET_GUARDS, graph, lagrangian);
+    derive_gradient(outputs + JET_GRADIENT, graph, lagrangian, dimension);
+    for (size_t k = 0; k < entry_count; k++)
+        outputs[JET_GRADIENT + dimension + k] = entries[k].node;
+    const Jet layout = {NULL, dimension, 2, JET_GRADIENT + dimension + entry_count, entries, entry_count};
+    return compile(layout, graph, outputs, dimension + terms->count);
 }

@@ -27,4 +27,7 @@ void terms_free(Terms *terms);
  * 1, a gradient for each. */
 Jet *terms_jet(const Terms *terms, Graph *graph, size_t dimension, size_t order);
 
+/* The Lagrangian to order 2. Its boxes have a weight for each term after the parameters. */
+Jet *terms_weighted_jet(const Terms *terms, Graph *graph, size_t dimension);
+
 #endif

@@ -1,6 +1,7 @@
-/* The tests of Hansen and Ratz's algorithm, as Sainudiin's "Enclosing the maximum likelihood of the simplest DNA
- * model evolving on fixed topologies" lists them: midpoint cut-off, monotonicity, the centred form, concavity and
- * the extended interval Newton step. A box that touches a face is tested only in its other coordinates. */
+/* The tests of Hansen and Ratz's algorithm, as Sainudiin's "Enclosing the maximum likelihood of the simplest
+ * DNA model evolving on fixed topologies" lists them: midpoint cut-off, monotonicity, the centred form,
+ * concavity and the extended interval Newton step. A box that touches a face is tested only in its other
+ * coordinates. */
 #include "runtime/search/worker.h"
 
 static bool is_concave_inside(Worker *worker, const Trial *trial) {
@@ -19,7 +20,7 @@ static void finish_trial(Worker *worker, Trial *trial, const Interval *ends, con
         !trial_bound(worker, trial, affine_range(&centred, ends)) ||
         !trial_is_unconstrained(worker, trial, DECORATION_SMOOTH))
         return;
-    jet_hessian(worker->hessian, problem_jet(worker->problem, TAPE_HESSIAN), on_box);
+    jet_hessian(worker_hessian(worker), problem_jet(worker->problem, TAPE_HESSIAN), on_box);
     for (size_t k = 0; k < n * n; k++)
         worker->hessian[k] = derivative_or_entire(worker->hessian[k]);
     for (size_t i = 0; i < n; i++)
@@ -32,7 +33,8 @@ static void finish_trial(Worker *worker, Trial *trial, const Interval *ends, con
 
 void test_textbook(Worker *worker) {
     const size_t n = worker->dimension, size = problem_jet(worker->problem, TAPE_HESSIAN)->size;
-    const Interval *const results = evaluator_enclose(&worker->evaluator, TAPE_HESSIAN, worker->ends, worker->chosen_count);
+    const Interval *const results =
+        evaluator_enclose(&worker->evaluator, TAPE_HESSIAN, worker->ends, worker->chosen_count);
     const Interval *survivors[BATCH_SIZE];
     size_t count = 0;
     for (size_t k = 0; k < worker->chosen_count; k++)
@@ -40,11 +42,11 @@ void test_textbook(Worker *worker) {
             survivors[count++] = results + k * size;
     if (count == 0)
         return;
-    if (!worker->hessian)
-        worker->hessian = NEW(Interval, n * n + 1);
+
     worker_choose(worker, NULL);
     worker_probe_midpoints(worker);
     const Interval *const at_centers = worker_probe_centers(worker, TAPE_GRADIENT);
     for (size_t k = 0; k < count; k++)
-        finish_trial(worker, worker->chosen[k], worker->ends + k * n, survivors[k], at_centers + k * (JET_GRADIENT + n));
+        finish_trial(worker, worker->chosen[k], worker->ends + k * n, survivors[k],
+                     at_centers + k * (JET_GRADIENT + n));
 }

@@ -23,8 +23,8 @@ void worker_probe_midpoints(Worker *worker) {
         }
 }
 
-/* Moves the centre into the true ranges where the box allows, and returns whether the probe then holds a point
- * of them. The probe holds the centre and lies in the box. */
+/* Moves the centre into the true ranges where the box allows, and returns whether the probe then holds a
+ * point of them. The probe holds the centre and lies in the box. */
 static bool place_probe(Interval *probe, const Worker *worker, Trial *trial, const Interval *ends) {
     bool in_ranges = true;
     for (size_t i = 0; i < worker->dimension; i++) {
@@ -51,11 +51,14 @@ const Interval *worker_probe_centers(Worker *worker, TapeKind kind) {
         in_ranges[k] = place_probe(worker->probes + k * n, worker, worker->chosen[k], worker->ends + k * n);
     const Interval *const results = evaluator_enclose(&worker->evaluator, kind, worker->probes, count);
     const Interval *const violations =
-        worker->problem->constrained ? evaluator_enclose(&worker->evaluator, TAPE_VIOLATION, worker->probes, count) : NULL;
+        worker->problem->constrained
+            ? evaluator_enclose(&worker->evaluator, TAPE_VIOLATION, worker->probes, count)
+            : NULL;
     const size_t size = JET_GRADIENT + (kind == TAPE_GRADIENT ? n : 0);
     for (size_t k = 0; k < count; k++) {
         Trial *const trial = worker->chosen[k];
-        const Interval *const own = results + k * size, *const violation = violations ? violations + k * JET_GRADIENT : NULL;
+        const Interval *const own = results + k * size, *const violation =
+                                                            violations ? violations + k * JET_GRADIENT : NULL;
         const Interval value = own[JET_VALUE];
         trial->violation = !violation || violation[JET_VALUE].lo <= 0 ? 0 : violation[JET_VALUE].lo;
         trial->at_center = value;
@@ -66,6 +69,12 @@ const Interval *worker_probe_centers(Worker *worker, TapeKind kind) {
         }
     }
     return results;
+}
+
+Interval *worker_hessian(Worker *worker) {
+    if (!worker->hessian)
+        worker->hessian = NEW(Interval, worker->dimension * worker->dimension + 1);
+    return worker->hessian;
 }
 
 bool trial_wants_slopes(Worker *worker, const Trial *trial) {
@@ -90,11 +99,13 @@ bool trial_narrow(Worker *worker, Trial *trial, const AffineForm *form) {
     const Interval range = affine_range(form, trial->box->ends);
     worker_spend(worker, 4 * form->dimension);
     return trial_bound(worker, trial, range) &&
-           (affine_narrow(form, trial->box->ends, trial->gaps, range.lo, worker_cutoff(worker)) || trial_discard(trial));
+           (affine_narrow(form, trial->box->ends, trial->gaps, range.lo, worker_cutoff(worker)) ||
+            trial_discard(trial));
 }
 
 bool trial_is_unconstrained(const Worker *worker, const Trial *trial, Decoration needed) {
-    return trial->clear && trial->decoration >= needed && ends_are_bounded(trial->box->ends, worker->dimension);
+    return trial->clear && trial->decoration >= needed &&
+           ends_are_bounded(trial->box->ends, worker->dimension);
 }
 
 Coordinates trial_interior(Worker *worker, const Trial *trial) {
@@ -106,7 +117,8 @@ Coordinates trial_interior(Worker *worker, const Trial *trial) {
 }
 
 void test_constraints(Worker *worker) {
-    const Interval *results = evaluator_enclose(&worker->evaluator, TAPE_VIOLATION, worker->ends, worker->chosen_count);
+    const Interval *results =
+        evaluator_enclose(&worker->evaluator, TAPE_VIOLATION, worker->ends, worker->chosen_count);
     for (size_t k = 0; k < worker->chosen_count; k++, results += JET_GRADIENT) {
         Trial *const trial = worker->chosen[k];
         trial->inside = violation_is_absent(results);

@@ -46,6 +46,7 @@ void worker_free(Worker *worker) {
         definite_free(worker->definite);
     free(worker->trials[0].center);
     free(worker->hessian);
+    free(worker->weighted);
     free(worker->indices);
     free(worker->ends);
     free(worker);

@@ -81,7 +81,7 @@ typedef struct {
     Interval *ends, *probes;
 
     /* Scratch space, and tools that are made when first needed. */
-    Interval *vectors[3], *before, *hessian, *targets;
+    Interval *vectors[3], *before, *hessian, *targets, *weighted;
     uint32_t *indices;
     LikelihoodWorker *likelihood;
     ContractorWorker *contractors[CONTRACT_KINDS];
@@ -117,6 +117,9 @@ static inline void worker_spend(Worker *worker, size_t operations) {
 }
 
 bool trial_wants_slopes(Worker *worker, const Trial *trial);
+/* Room for a dense matrix. */
+Interval *worker_hessian(Worker *worker);
+
 /* These three return whether the trial is still alive. */
 bool trial_discard(Trial *trial);
 bool trial_bound(Worker *worker, Trial *trial, Interval value);
@@ -149,8 +152,10 @@ void test_stationarity(Worker *worker);
 /* Hansen and Ratz's tests, in place of all the others but the first. */
 void test_textbook(Worker *worker);
 
-/* Parts that the textbook method shares. They return whether the trial is still alive. */
+/* Parts that several tests share. They return whether the trial is still alive. */
 bool trial_take_slopes(Worker *worker, Trial *trial, const Interval *results);
+/* By a convex quadratic under Taylor's form, with `hessian` written out. */
+bool trial_bound_by_quadratic(Worker *worker, Trial *trial, const AffineForm *linear);
 bool trial_newton(Worker *worker, Trial *trial, const Interval *ends, const Interval *center_gradient);
 
 /* Decides how a surviving box is to be split. */

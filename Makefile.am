@@ -2,7 +2,8 @@
 
 AM_CPPFLAGS = -I$(srcdir) -D_GNU_SOURCE $(CAIRO_CFLAGS)
 # Bounds depend on the rounding mode, and on each operation being rounded as written.
-AM_CFLAGS = -std=gnu11 -frounding-math -ffp-contract=off $(KEEP_SIGNS) -fno-math-errno -Wall -Wextra -Wconversion
+AM_CFLAGS = -std=gnu11 -frounding-math -ffp-contract=off $(KEEP_SIGNS) -fno-math-errno \
+	-Wall -Wextra -Wconversion
 
 ARFLAGS = cr
 
@@ -36,6 +37,8 @@ include runtime/tree/treespace.am
 include runtime/io/part.am
 include runtime/par/part.am
 include lang/part.am
+include lang/job.am
+include install.am
 
 check-local: rig$(EXEEXT) unit-tests$(EXEEXT)
 	python3 $(srcdir)/tests/run.py --build .

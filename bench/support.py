@@ -6,6 +6,7 @@ import resource
 import shutil
 import statistics
 import subprocess
+import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -57,6 +58,15 @@ def measure(command: Sequence[str], cwd: Union[str, Path, None] = None, cap: Opt
 
 def measure_rig(script: str, *flags: str, threads: int = 1, cap: Optional[float] = None) -> Run:
     return measure([RIG, "--json", "--threads", str(threads), *flags, "-e", script], cap=cap)
+
+
+def run_program(source: str) -> str:
+    """Builds a C file of this folder against the runtime, and gives what it prints."""
+    with tempfile.TemporaryDirectory() as folder:
+        program = Path(folder, "program")
+        subprocess.run(["cc", "-O2", "-D_GNU_SOURCE", f"-I{ROOT}", ROOT / "bench" / source, BUILD / "librig.a",
+                        "-lmpfi", "-lmpfr", "-lgmp", "-lm", "-o", program], check=True)
+        return subprocess.run([program], capture_output=True, text=True, check=True).stdout
 
 
 def peer(name: str) -> Optional[str]:

@@ -1,0 +1,189 @@
+"""Checkpoints, threads and MPI."""
+
+import os
+import random
+import shutil
+import signal
+import struct
+import subprocess
+import tempfile
+import time
+import unittest
+import zlib
+from fractions import Fraction
+from pathlib import Path
+
+from support import RIG, ends, run, seed, values
+
+
+def six_taxa():
+    """A search of a second or so, on sequences that are simulated on a star and so favour no tree much."""
+    generator = random.Random(6)
+    root = generator.choices("ACGT", k=400)
+    rows = ['"' + "".join(generator.choice("ACGT") if generator.random() < 0.25 else base for base in root) + '"' for _ in range(6)]
+    return f"""import phylo
+        let aln = alignment({{"a", "b", "c", "d", "e", "f"}}, {{{", ".join(rows)}}})
+        let best = maximize {{jc69(t, aln) for t in topologies(aln.names)[1:12]}} with checkpoint = "saved"
+        print best.status, best.points[1].model, best.value, best.at.t, best.boxes"""
+
+
+def assert_same_proof(found, expected):
+    assert found[:2] == expected[:2] and found[0] == "unique"
+    for a, b in zip([found[2], *found[3]], [expected[2], *expected[3]]):
+        assert ends(a)[0] <= ends(b)[1] and ends(b)[0] <= ends(a)[1] and ends(a)[1] - ends(a)[0] < 1e-10
+
+
+def mpirun(ranks):
+    if not shutil.which("mpirun") or not Path(os.environ["RIG_BUILD"], "rig-mpi.so").exists():
+        raise unittest.SkipTest("MPI is not installed")
+    root = ["--allow-run-as-root"] if os.geteuid() == 0 else []
+    return ["mpirun", *root, "--oversubscribe", "--bind-to", "none", "--mca", "pml", "ob1", "--mca", "btl", "self,vader",
+            "--mca", "oob_tcp_if_include", "lo", "--mca", "mpi_yield_when_idle", "1", "-n", str(ranks)]
+
+
+def on_ranks(ranks, script, folder=None):
+    return subprocess.run([*mpirun(ranks), RIG, "--json", "--threads", "1", "-e", script], cwd=folder, capture_output=True,
+                          text=True, stdin=subprocess.DEVNULL, timeout=200, env=os.environ | {"RIG_MPI_COUNTS": "1"})
+
+
+def wait_for_a_save(path, process):
+    """Returns once the file has been replaced by one that holds some state."""
+    before = path.stat().st_ino if path.exists() else None
+    while process.poll() is None and not (path.exists() and path.stat().st_ino != before and path.stat().st_size > 100):
+        time.sleep(0.001)
+
+
+def test_killed_twenty_times():
+    generator, script, killed = random.Random(seed()), six_taxa(), 0
+    with tempfile.TemporaryDirectory() as folder:
+        expected = values(script, cwd=folder)
+        saved = Path(folder, "saved")
+        saved.unlink()
+        while killed < 20:
+            process = subprocess.Popen([RIG, "--threads", str(generator.randint(1, 3)), "-e", script], cwd=folder, stdout=subprocess.DEVNULL)
+            if generator.random() < 0.8:
+                wait_for_a_save(saved, process)
+            time.sleep(generator.uniform(0, 0.03))
+            process.kill()
+            assert process.wait() in (0, -signal.SIGKILL)
+            if process.returncode == 0:
+                assert_same_proof(values(script, cwd=folder), expected)
+                saved.unlink()
+            killed += process.returncode != 0
+        assert_same_proof(values(script, cwd=folder), expected)
+
+
+def test_a_signal_saves_and_the_work_is_kept():
+    script = six_taxa()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        with tempfile.TemporaryDirectory() as folder:
+            process = subprocess.Popen([RIG, "--threads", "1", "-e", script], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+            wait_for_a_save(Path(folder, "saved"), process)
+            process.send_signal(number)
+            assert process.wait() == 130
+            stopped = values(script.replace("with checkpoint", "with boxes = 4, checkpoint"), cwd=folder)
+            assert stopped[0] == "stopped" and stopped[4] > 4
+            finished = values(script, cwd=folder)
+            again = values(script, cwd=folder)
+            assert_same_proof(again, finished)
+            assert again[4] < 1.05 * finished[4]
+
+
+def test_resumes_in_small_steps_under_any_options():
+    for subject, options in [("sin(x) * sin(2 * y) + (x^2 + y^2) / 50 over x in [-9, 9], y in [-9, 9]", "tol = 1e-9"),
+                             ("sin(3 * x) + x^2 / 9 + cos(5 * y) + (y - 1)^2 over x in [-9, 9], y in [-9, 9]", "tol = 1e-9"),
+                             ("sin(3 * x) + x^2 / 9 over x in [-9, 9]", "within = 1"),
+                             ("max(x^2 + y, (x - 1)^2 - y, y^2 - x) over x in [-3, 3], y in [-3, 3]", "tol = 1e-9")]:
+        [expected] = values(f"minimize {subject} with {options}")
+        with tempfile.TemporaryDirectory() as folder:
+            for method in ("auto", "textbook", "auto"):
+                values(f'minimize {subject} with {options}, checkpoint = "saved", boxes = 8, method = "{method}"', cwd=folder)
+            [found] = values(f'minimize {subject} with {options}, checkpoint = "saved"', "--kernel", "portable", cwd=folder)
+        assert found["status"] == expected["status"] and len(found["points"]) == len(expected["points"]), subject
+        assert max(ends(found["value"])[0], ends(expected["value"])[0]) <= min(ends(found["value"])[1], ends(expected["value"])[1])
+
+
+BOWL = 'minimize sin(3 * x) * sum(cos(d * x) for d in {0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9}) over x in [-1, 9] with checkpoint = "saved"'
+
+
+def test_bad_checkpoints_are_refused_and_left_alone():
+    with tempfile.TemporaryDirectory() as folder:
+        saved = Path(folder, "saved")
+        values(BOWL, cwd=folder)
+        good = saved.read_bytes()
+        later = good[:16] + struct.pack("<Q", 2) + good[24:-8]
+        for script, content, cause in [
+                (BOWL, good[:-9], "truncated"), (BOWL, good[:10], "truncated"), (BOWL, b"", "empty"), (BOWL, b"x,y\n1,2\n", "not a checkpoint"),
+                (BOWL, good[:-20] + bytes([good[-20] ^ 1]) + good[-19:], "altered"), (BOWL, good + b"\n", "altered"),
+                (BOWL, later + struct.pack("<Q", zlib.crc32(later)), "format version"),
+                (BOWL.replace("0.9}", "0.90000000000000000001}"), good, "another model"), (BOWL.replace("9]", "8]"), good, "another model"),
+                (BOWL.replace("minimize", "maximize"), good, "another model"), (BOWL + ", within = 1", good, "another model")]:
+            saved.write_bytes(content)
+            done = run("-e", script, cwd=folder)
+            assert done.returncode == 1 and cause in done.stderr and saved.read_bytes() == content, (cause, done.stderr)
+        done = run("-e", BOWL.replace('"saved"', '"no/such/folder"'), cwd=folder)
+        assert done.returncode == 1 and "no/such/folder" in done.stderr
+
+
+def test_format_version_1_opens():
+    """Written here from the manual's description. Its one box leaves the better minimum out, which shows that it was read."""
+    script = 'minimize (x^2 - 1)^2 + x / 4 over x in [-2, 2] with checkpoint = "saved"'
+    state = struct.pack("<3Q2d", 1000, 1, 1, -float("inf"), 3) + struct.pack("<3Q6d", 0, 1, 0, 0, 0, -1, 20, 0.5, 2)
+    body = b"rig checkpoint\n\0" + struct.pack("<7Q", 1, 80 + len(state), QUESTION, 0, 0, len(state)) + state
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "saved").write_bytes(body + struct.pack("<Q", zlib.crc32(body)))
+        [best] = values(script, cwd=folder)
+    assert best["boxes"] > 1000 and ends(best["at"]["x"])[0] > Fraction(1, 2)
+
+
+def test_threads_give_the_same_search():
+    script = six_taxa().replace(' with checkpoint = "saved"', "")
+    assert values(script, "--threads", "1") == values(script, "--threads", "4")
+
+
+def test_ranks_give_the_same_search_and_print_once():
+    script = six_taxa().replace(' with checkpoint = "saved"', "") + "\nminimize sin(x) + best.value over x in [0, 7]"
+    done = on_ranks(3, script)
+    assert done.returncode == 0 and done.stdout == run("--json", "-e", script).stdout, done.stderr
+    assert int(done.stderr.split("passed ")[1].split()[0]) > 20 and "alone" not in done.stderr
+
+
+def test_ranks_share_replicate():
+    script = """fn one(i)
+          let xs = random_normal(5)
+          for k in {i for k in 1:1 if i == 7}
+            print "seventh"
+          end
+          return {i = i, half = i / 2, xs = xs, name = "a", bounds = [0.1, pi], least = (minimize sum((xs - m)^2) over m in [-9, 9]).value}
+        end
+        print replicate(40, one)
+        print {f(1) for f in replicate(5, fn(i) = fn(x) = x + i)}
+        write {1, 2} to "list.json" """
+    with tempfile.TemporaryDirectory() as folder:
+        done = on_ranks(3, script, folder)
+        assert os.listdir(folder) == ["list.json"]
+        assert done.returncode == 0 and done.stdout == run("--json", "-e", script, cwd=folder).stdout and "alone" not in done.stderr, done.stderr
+    done = on_ranks(2, 'replicate(9, fn(i) = if i == 6 then error("sixth") else i)')
+    assert done.returncode == 1 and done.stderr.count("error: sixth") == 1
+
+
+def test_ranks_that_disagree_leave_the_first_alone():
+    command = [RIG, "--json", "-e", "print (minimize (x - number(args[1]))^2 over x in [0, 9]).at.x, replicate(4, fn(i) = args[1])"]
+    done = subprocess.run([*mpirun(1), *command, "3", ":", "-n", "1", *command, "4"], capture_output=True, text=True, timeout=100)
+    assert done.returncode == 0 and "went on alone" in done.stderr and "4" not in done.stdout and "3" in done.stdout, done.stderr
+
+
+def test_a_killed_rank():
+    script = six_taxa()
+    with tempfile.TemporaryDirectory() as folder:
+        expected = values(script, cwd=folder)
+        saved = Path(folder, "saved")
+        saved.unlink()
+        for victim in (1, 0):
+            launcher = subprocess.Popen([*mpirun(2), "sh", "-c", 'echo $$ >pid$OMPI_COMM_WORLD_RANK; exec "$@"', "sh", RIG, "-e", script],
+                                        cwd=folder, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+            wait_for_a_save(saved, launcher)
+            os.kill(int(Path(folder, f"pid{victim}").read_text()), signal.SIGKILL)
+            assert launcher.wait(timeout=100) != 0
+        assert on_ranks(3, script, folder).returncode == 0
+        assert_same_proof(values(script, cwd=folder), expected)

@@ -118,12 +118,17 @@ SPECIALISED void queue_components(Support *support, size_t words) {
         if (any == 0)
             continue;
         last[e] = e;
-        size_t kept = 0;
+        /* In large trees most rows are nearly empty, and there are many leaders. */
+        size_t kept = 0, begin = 0, end = words;
+        while (words > 2 && row[begin] == 0)
+            begin++;
+        while (words > 2 && row[end - 1] == 0)
+            end--;
         for (size_t k = 0; k < leader_count; k++) {
             const uint32_t leader = leaders[k];
             const Word *const others = support->sets.items + leader * words;
             Word common = 0;
-            for (size_t w = 0; w < words; w++)
+            for (size_t w = begin; w < end; w++)
                 common |= others[w] & row[w];
             if (common == 0) {
                 leaders[kept++] = leader;

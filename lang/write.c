@@ -234,8 +234,7 @@ static void write_trees(Writer *writer, Value value) {
         const Value tree = value.kind == VALUE_LIST ? list_get(value, i) : value_retain(value);
         if (is_nexus)
             fprintf(writer->stream, "tree tree%zu = ", i + 1);
-        put_and_free(writer,
-                     (writer->labels ? newick_format : newick_format_without_labels)(value_tree(tree)));
+        put_and_free(writer, newick_format_portable(value_tree(tree), writer->labels));
         fputc('\n', writer->stream);
         value_release(tree);
     }

@@ -106,7 +106,8 @@ static size_t support(const Sample *sample, const CsvOptions *options) {
         all_one_number &= sample->rows[i].is_one_number || sample->rows[i].cells == 1;
         has_numbers |= sample->rows[i].numbers > 0;
     }
-    if (all_one_number && options->header != HEADER_ABSENT)
+    /* Numbers such as 1,5 under a header of one name. */
+    if (all_one_number && sample->header > 0 && options->header != HEADER_ABSENT)
         return 0;
     const size_t rows = sample->count - sample->header;
     if (sample->separator == ' ' && (sample->matching < rows || rows < 2 || !has_numbers))

@@ -17,7 +17,8 @@ void tree_list_free(TreeList *trees);
 /* A length that is a decimal of up to 17 digits is written as it is, and any other is rounded; an interval
  * shows as a short decimal inside it. The caller frees the text, which ends in a semicolon. */
 char *newick_format(const Tree *tree);
-/* The same without PAML's labels, which other programs would take for parts of names. */
-char *newick_format_without_labels(const Tree *tree);
+/* The same for other programs, which may know neither quotes nor PAML's labels: where blanks alone would call
+ * for quotes, they become underscores, unless two leaves would then have one name. */
+char *newick_format_portable(const Tree *tree, bool with_labels);
 
 #endif

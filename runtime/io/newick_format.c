@@ -3,6 +3,7 @@
 
 #include "runtime/arith/format.h"
 #include "runtime/io/newick.h"
+#include "runtime/tree/names.h"
 
 enum { EXACT_DIGITS = 17, INSIDE_DIGITS = 4 };
 
@@ -15,24 +16,38 @@ static void append(Letters *text, const char *string) {
     text->count += size;
 }
 
-static bool needs_quotes(const char *name) {
-    if (strstr(name, "\xc2\xa0") || strncmp(name, "\xe2\x80", 2) == 0)
+/* As seldom as may be, since some programs take the quotes for a part of the name. */
+static bool needs_quotes(const char *name, bool joins_words) {
+    if (strstr(name, "\xc2\xa0") || strncmp(name, "\xe2\x80", 2) == 0 || *name == '"')
         return true;
-    for (; *name; name++)
-        if ((unsigned char)*name <= ' ' || strchr("()[]{}':;,\"#$@=<>&\\", *name))
+    for (const char *at = name; *at; at++) {
+        const bool like_mark = strchr("#$@", *at) && at[1] && strchr("0123456789.", at[1]);
+        if (like_mark || strchr("()[]':;,", *at) || (unsigned char)*at < ' ' || (*at == ' ' && !joins_words))
             return true;
+    }
     return false;
 }
 
 static void append_name(Letters *text, const char *name, bool quoted) {
-    if (!quoted) {
-        append(text, name);
-        return;
-    }
-    append(text, "'");
+    append(text, quoted ? "'" : "");
     for (; *name; name++)
-        append(text, *name == '\'' ? "''" : (char[]){*name, '\0'});
-    append(text, "'");
+        append(text, *name == '\'' ? "''" : *name == ' ' && !quoted ? "_" : (char[]){*name, '\0'});
+    append(text, quoted ? "'" : "");
+}
+
+static bool may_join_words(const Tree *tree) {
+    char **const names = NEW(char *, tree->leaf_count);
+    for (size_t i = 0; i < tree->leaf_count; i++) {
+        names[i] = memory_string(tree->nodes[tree->leaves[i]].name);
+        for (char *blank = strchr(names[i], ' '); blank; blank = strchr(blank, ' '))
+            *blank = '_';
+    }
+    const bool stay_different =
+        names_first_repeat((const char *const *)names, tree->leaf_count) == NAME_ABSENT;
+    for (size_t i = 0; i < tree->leaf_count; i++)
+        free(names[i]);
+    free(names);
+    return stay_different;
 }
 
 static bool lies_inside(const char *text, const Number *length) {
@@ -63,7 +78,7 @@ static char *length_text(const Number *length) {
     }
 }
 
-static char *format_tree(const Tree *tree, bool with_labels) {
+static char *format_tree(const Tree *tree, bool with_labels, bool joins_words) {
     /* Each inner node opens its bracket before the first leaf below it. */
     uint32_t *const openings = NEW(uint32_t, tree->node_count);
     for (size_t i = 0; i < tree->node_count; i++)
@@ -79,7 +94,7 @@ static char *format_tree(const Tree *tree, bool with_labels) {
         const bool like_fraction = i > 0 && node[-1].has_length && !node->has_length &&
                                    node->child_count == 0 &&
                                    node->name[strspn(node->name, "0123456789")] == '\0';
-        append_name(&text, node->name, like_fraction || needs_quotes(node->name));
+        append_name(&text, node->name, like_fraction || needs_quotes(node->name, joins_words));
         if (with_labels && node->label) {
             char label[16];
             snprintf(label, sizeof label, " #%u", node->label);
@@ -100,9 +115,9 @@ static char *format_tree(const Tree *tree, bool with_labels) {
 }
 
 char *newick_format(const Tree *tree) {
-    return format_tree(tree, true);
+    return format_tree(tree, true, false);
 }
 
-char *newick_format_without_labels(const Tree *tree) {
-    return format_tree(tree, false);
+char *newick_format_portable(const Tree *tree, bool with_labels) {
+    return format_tree(tree, with_labels, may_join_words(tree));
 }

@@ -89,18 +89,30 @@ static bool fail_length(Reading *reading, const Sequence *sequence, size_t lengt
                     length, reading->header->length);
 }
 
+/* PAML reads only the promised sites, and one of its own examples relies on that to leave out a stop codon.
+ */
+static void drop_uncounted_stop(Sequence *sequence, size_t length) {
+    static const char *const stops[] = {"TAA", "TAG", "TGA", "AGA", "AGG"};
+    for (size_t i = 0; i < COUNT_OF(stops); i++)
+        if (length % 3 == 0 && sequence->length == length + 3 &&
+            strncasecmp(sequence->letters + length, stops[i], 3) == 0)
+            sequence->length = length;
+}
+
 static bool read_sequential(Reading *reading) {
     const size_t length = reading->header->length;
     for (size_t i = 0; i < reading->header->count; i++) {
         if (!take_named_line(reading))
             return false;
-        const Sequence *const sequence = &reading->file.sequences.items[i];
+        Sequence *const sequence = &reading->file.sequences.items[i];
         size_t before = 0;
         while (sequence->length < length && skip_empty_lines(&reading->cursor)) {
             before = sequence->length;
             reading->has_long_sequence = true;
             take_letters(reading, i, reading->cursor.at);
         }
+        if (before > 0 && i + 1 == reading->header->count)
+            drop_uncounted_stop(sequence, length);
         /* A line that overshoots by much was the start of the next sequence. */
         if (sequence->length != length)
             return fail_length(reading, sequence,

@@ -169,7 +169,7 @@ def test_written_trees_and_alignments_read_back():
     with tempfile.TemporaryDirectory() as folder:
         done = run("--json", "-e", script, cwd=folder)
         assert done.returncode == 0, done.stderr
-        assert json.dumps(NASTY) in done.stdout and json.dumps(f"('{NASTY}',a_very_long_name,(c,d));") in done.stdout
+        assert json.dumps(NASTY) in done.stdout and json.dumps(f"({NASTY},a_very_long_name,(c,d));") in done.stdout
 
 
 def test_iqtree_accepts_a_written_tree():

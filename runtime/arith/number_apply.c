@@ -150,6 +150,11 @@ static Number *apply_to_infinity(Op op, const Number *a, const Number *b) {
     case OP_SUB:
         return both && a_sign != b_sign ? number_empty()
                                         : infinity_of_sign(number_is_infinite(a) ? a_sign : b_sign);
+    case OP_POWN:
+        if (b->kind != NUMBER_EXACT || b_sign == 0)
+            return NULL;
+        return b_sign < 0 ? number_from_integer(0)
+                          : infinity_of_sign(mpz_odd_p(mpq_numref(&b->rational)) ? a_sign : 1);
     case OP_MUL:
         return infinity_of_sign(a_sign * b_sign);
     case OP_DIV:

@@ -89,8 +89,8 @@ static Ends fold(Op op, Ends a, Ends b, bool is_even, Precision precision) {
 
 static Ends power(Ends a, Ends n, Precision precision) {
     int64_t exponent;
-    if (n.lower != n.upper || !number_to_integer(&exponent, n.lower) || number_is_infinite(a.lower) ||
-        number_is_infinite(a.upper) || (exponent <= 0 && number_sign(a.lower) * number_sign(a.upper) <= 0))
+    if (n.lower != n.upper || !number_to_integer(&exponent, n.lower) || exponent == 0 ||
+        (exponent < 0 && number_sign(a.lower) * number_sign(a.upper) <= 0))
         return (Ends){0};
     return fold(OP_POWN, a, n, exponent % 2 == 0, precision);
 }

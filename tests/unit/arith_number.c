@@ -107,6 +107,8 @@ TEST(arith, numbers_stay_exact_where_they_can) {
         {"0.1 0.3 hull", "[0.1, 0.3]"},
         {"0.1 0.3 to 0.2 inf to meet", "[0.2, 0.3]"},
         {"0 1 to 2 3 to meet", "empty"},
+        {"0.1 inf to 3 ^", "[0.001, inf]"},
+        {"inf neg -10 to -1 ^", "[-0.1, 0]"},
         {"inf neg", "-inf"},
         {"inf inf -", "empty"},
         {"0 steep", "[-inf, inf]"},

@@ -112,10 +112,10 @@ static bool enclose_at_trial(ZeroProver *prover, bool sharply) {
 /* Runs a tape in plain doubles, or in MPFI at a point where doubles may have left their range. */
 static void approximate(ZeroProver *prover, Machine *machine, size_t count, const double *point) {
     machine_approximate(prover->approximate, machine, point, 1);
-    bool finite = true, undefined = isnan(prover->approximate[JET_VALUE]);
+    bool finite = true;
     for (size_t k = system_residual_offset(prover->system); k < count; k++)
         finite &= isfinite(prover->approximate[k]) != 0;
-    if (finite || undefined)
+    if (finite)
         return;
     for (size_t k = 0; k < prover->dimension; k++)
         prover->trial[k] = interval_point(point[k]);

@@ -18,7 +18,7 @@ typedef struct {
     SearchResult result;
 } SearchNotes;
 
-void search_describe(Buffer *buffer, Value result, const Style *style);
+void search_describe(Buffer *buffer, Value result, const Style *usual);
 /* Why the search stopped, and what to do about it. */
 const char *search_limit_reason(const SearchNotes *notes);
 

@@ -101,8 +101,17 @@ static void describe_point(Buffer *buffer, const SearchNotes *notes, size_t k, V
                     ", so no point need attain the value.");
 }
 
-void search_describe(Buffer *buffer, Value result, const Style *style) {
+/* Shows the digits that a fine tolerance asked for. */
+static Style style_for(const SearchOptions *options, Style style) {
+    const double finest = fmin(options->tol, options->xtol);
+    if (finest > 0 && finest < 1e-15)
+        style.digits = (int)fmax(style.digits, 2 - log10(finest));
+    return style;
+}
+
+void search_describe(Buffer *buffer, Value result, const Style *usual) {
     const SearchNotes *const notes = result_payload(result);
+    const Style fine = style_for(&notes->options, *usual), *const style = &fine;
     const SearchResult *const found = &notes->result;
     if (found->status == SEARCH_INFEASIBLE) {
         buffer_add(buffer,

@@ -35,8 +35,11 @@ static void descend(Search *search, Candidate *candidate) {
     Evaluator *const evaluator = search_evaluator(search, candidate->model);
     const Problem *const problem = evaluator->problem;
     const size_t n = problem->dimension;
-    for (size_t i = 0; i < n; i++)
-        candidate->point[i] = clamp_to(candidate->point[i], range_room(&problem->ranges[i]));
+    for (size_t i = 0; i < n; i++) {
+        const Interval room = range_room(&problem->ranges[i]);
+        const double x = candidate->point[i], near = 1e-14 * range_scale(&problem->ranges[i], x);
+        candidate->point[i] = x - room.lo < near ? room.lo : room.hi - x < near ? room.hi : x;
+    }
     double *const spare = COPY(candidate->point, n);
     if (!problem->terms || problem->terms->group_count == 0) {
         local_newton(candidate->point, evaluator);

@@ -58,6 +58,16 @@ static bool is_parked(const Worker *worker, const Trial *trial) {
     return goal_parks(&worker->task->goal, trial->box, worker->dimension);
 }
 
+/* Where lesser local minima count too, only a descent direction can clear a kink or a constraint of boxes. */
+static bool is_wanted(Worker *worker, const Trial *trial, Stage stage, double guessed_cost) {
+    const Goal *const goal = &worker->task->goal;
+    if (goal_wants_local_optima(goal) && goal->phase > PHASE_VALUE &&
+        (stage == STAGE_LAGRANGIAN || stage == STAGE_DESCENT))
+        return true;
+    return !is_parked(worker, trial) &&
+           tuner_wants(&worker->task->tuner, stage, trial->level, worker->plain_cost, guessed_cost);
+}
+
 /* The share of a box that a test has dealt with. A slice off one side is worth little, hence the square. */
 static double gain_of(const Worker *worker, const Trial *trial, const Interval *before) {
     if (!trial->box || is_parked(worker, trial))
@@ -72,8 +82,7 @@ static double gain_of(const Worker *worker, const Trial *trial, const Interval *
 }
 
 bool attempt_begin(Attempt *attempt, Worker *worker, const Trial *trial, Stage stage, double guessed_cost) {
-    if (is_parked(worker, trial) ||
-        !tuner_wants(&worker->task->tuner, stage, trial->level, worker->plain_cost, guessed_cost))
+    if (!is_wanted(worker, trial, stage, guessed_cost))
         return false;
     *attempt = (Attempt){stage, worker->task->effort.cost};
     memcpy(worker->before, trial->box->ends, worker->dimension * sizeof(Interval));
@@ -86,9 +95,7 @@ void attempt_end(const Attempt *attempt, Worker *worker, const Trial *trial) {
 }
 
 static bool may_pay(Worker *worker, const Trial *trial, Stage stage, double times_plain) {
-    return trial->wants_slopes && !is_parked(worker, trial) &&
-           tuner_wants(&worker->task->tuner, stage, trial->level, worker->plain_cost,
-                       times_plain * worker->plain_cost);
+    return trial->wants_slopes && is_wanted(worker, trial, stage, times_plain * worker->plain_cost);
 }
 
 static bool suits_growth(Worker *worker, const Trial *trial) {

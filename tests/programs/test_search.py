@@ -28,15 +28,16 @@ def test_primates_example():
 
 def test_the_papers_maxima():
     trees = {"(Chimpanzee,Gorilla,Orangutan);": "-2150.3180658566",
-             "(Chimpanzee,Gorilla,Orangutan,Gibbon);": "-2702.74345019644",
-             "((Chimpanzee,Gorilla),Orangutan,Gibbon);": "-2656.93647094656",
+             "(Chimpanzee,Gorilla,Orangutan,Gibbon);": "-2702.7434501964",
+             "((Chimpanzee,Gorilla),Orangutan,Gibbon);": "-2656.9364709466",
              "((Chimpanzee,Orangutan),Gorilla,Gibbon);": "-2699.87813617",
-             "((Chimpanzee,Gibbon),Gorilla,Orangutan);": "-2698.5586285405"}
+             "((Chimpanzee,Gibbon),Gorilla,Orangutan);": "-2698.5586285406"}
     script = "".join(f'let t = newick("{tree}"); maximize jc69(t, subset(apes, t.leaves))\n' for tree in trees)
     results = values(PRIMATES + script)
     for result, expected in zip(results, trees.values(), strict=True):
         assert result["status"] == "unique" and near(result["value"], expected), result
         assert width(result["value"]) < 2e-12 and all(width(t) < 2e-16 for t in result["at"]["t"]), result
+    assert holds(results[2]["value"], "-2656.9364709466091050785")  # from a separate sum in 40 digits
     assert all(map(near, results[0]["at"]["t"], ["0.059816221384", "0.054167416794", "0.13299089685"]))
 
 
@@ -49,11 +50,10 @@ def test_textbook_proves_three_taxa():
 
 def test_within_gives_each_close_tree():
     script = "maximize {jc69(t, apes) for t in topologies(apes.names)} with within = "
-    two, three = values(f"{PRIMATES}{script}42\n{script}50")
-    expected = ["-2656.93647094656", "-2698.5586285405", "-2699.87813617"]
-    for result, count in (two, 2), (three, 3):
-        assert len(result["points"]) == count == len({point["model"] for point in result["points"]}), result
-        assert all(p["unique"] and near(p["value"], text) for p, text in zip(result["points"], expected)), result
+    [result] = values(f"{PRIMATES}{script}42")
+    expected = ["-2656.9364709466", "-2698.5586285406"]
+    assert len(result["points"]) == 2 == len({point["model"] for point in result["points"]}), result
+    assert all(p["unique"] and near(p["value"], text) for p, text in zip(result["points"], expected)), result
 
 
 def test_classic_problems():

@@ -92,7 +92,7 @@ void cut_by_trial(Piece *piece, TargetWorker *worker) {
 void cut_infinite(Piece *piece, TargetWorker *worker) {
     const size_t n = piece->dimension;
     double scores[TARGET_MOST_PARAMETERS], growth[TARGET_MOST_PARAMETERS];
-    Interval thin[TARGET_MOST_PARAMETERS];
+    Interval thin[TARGET_MOST_PARAMETERS] = {0};
     bool entire = false;
     for (size_t i = 0; i < n; i++) {
         const Interval side = piece->box[i];
@@ -104,7 +104,7 @@ void cut_infinite(Piece *piece, TargetWorker *worker) {
     if (piece->log_mass == INFINITY && !entire) {
         /* If the tail through the middle of the finite sides has a bound, they are too wide. */
         const double level = tail_bound(growth, worker->target->tail, worker->tail, thin);
-        bool falls = true;
+        bool falls = level < INFINITY;
         for (size_t i = 0; i < n; i++)
             falls &= interval_is_bounded(piece->box[i]) || growth[i] < 0;
         if (falls || level == -INFINITY) {
@@ -112,7 +112,7 @@ void cut_infinite(Piece *piece, TargetWorker *worker) {
             return;
         }
         for (size_t i = 0; i < n; i++)
-            if (growth[i] < 0)
+            if (growth[i] < 0 && level < INFINITY)
                 scores[i] = 0;
     }
     cut_by_scores(piece, scores);

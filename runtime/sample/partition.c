@@ -97,6 +97,7 @@ static Piece *heap_pop(Partition *partition) {
 
 typedef struct {
     size_t first, count;
+    double work;
 } Batch;
 
 typedef struct {
@@ -107,10 +108,10 @@ typedef struct {
 
 static void bound_batch(size_t index, size_t thread, void *shared) {
     const Round *const round = shared;
-    const Batch batch = round->batches.items[index];
-    Piece *const *const pieces = round->pieces + batch.first;
-    piece_bound(pieces, batch.count, partition_worker(round->partition, thread, pieces[0]->target),
-                round->partition->purpose);
+    Batch *const batch = &round->batches.items[index];
+    Piece *const *const pieces = round->pieces + batch->first;
+    TargetWorker *const worker = partition_worker(round->partition, thread, pieces[0]->target);
+    batch->work = piece_bound(pieces, batch->count, worker, round->partition->purpose);
 }
 
 static void file_piece(Partition *partition, Piece *piece) {
@@ -140,14 +141,15 @@ static void admit(Partition *partition, Piece *const *pieces, size_t count) {
         const double cost = piece_cost(partition->targets.items[t]);
         const size_t size = cost < 3e4 ? PIECE_BATCH : cost < 1e6 ? PIECE_BATCH / 4 : 1;
         for (size_t first = starts[t]; first < end; first += size)
-            ARRAY_PUSH(round.batches, (Batch){first, end - first < size ? end - first : size});
+            ARRAY_PUSH(round.batches, (Batch){first, end - first < size ? end - first : size, 0});
         work += cost * (double)(end - starts[t]);
     }
     for (size_t k = 0; k < count; k++)
         round.pieces[starts[pieces[k]->target]++] = pieces[k];
     parallel_for(work < THREADED_WORK ? 1 : partition->context->threads, round.batches.count, bound_batch,
                  &round);
-    partition->work += work;
+    for (size_t k = 0; k < round.batches.count; k++)
+        partition->work += round.batches.items[k].work;
     for (size_t k = 0; k < count; k++)
         file_piece(partition, pieces[k]);
     free(round.batches.items);

@@ -9,12 +9,16 @@
 #include "runtime/sample/tail.h"
 #include "runtime/sample/taylor.h"
 
+/* Gaps between a likelihood's plane and the log density. Above the first a constant may do better, and above
+ * the second derivatives are of no use beside a sharp likelihood. */
+static const double WIDE_GAP = 5, NARROW_GAP = 1;
+
 /* What has been found about one piece. */
 typedef struct {
     Piece *piece;
     TargetWorker *worker;
     Purpose purpose;
-    Frame frame;
+    UnitFrame frame;
     double rank;         /* of the piece's plane */
     bool defined;        /* on the whole box */
     double floor;        /* under the log density, if it is defined */
@@ -27,7 +31,7 @@ typedef struct {
     double scores[TARGET_MOST_PARAMETERS]; /* how much of the density's doubt each side causes */
     bool edged;
     double edge_scores[TARGET_MOST_PARAMETERS]; /* and how much of the constraints' */
-    bool advised;                               /* the likelihood has set the cut */
+    const LikelihoodVerdict *advice;            /* NULL if there is none */
 } Findings;
 
 size_t piece_bytes(const Target *target) {
@@ -57,19 +61,27 @@ Piece *piece_split(Piece *piece, const Target *target) {
     return upper;
 }
 
-double piece_cost(const Target *target) {
-    const double n = (double)target->dimension;
-    double cost = (double)(tape_cost(target->whole->tape) + tape_cost(target->centre->tape));
+static double basic_cost(const Target *target) {
+    double cost = 600 + 200 * (double)target->dimension;
     for (size_t k = 0; k < target->constraint_count; k++)
         cost += 500 + 2 * (double)tape_cost(target->constraints[k]->tape);
-    if (target->likelihood)
-        cost *= 2;
-    return cost + 1000 + 600 * n + 60 * n * n;
+    return cost;
+}
+
+static double jets_cost(const Target *target) {
+    const double n = (double)target->dimension;
+    return (double)(tape_cost(target->whole->tape) + tape_cost(target->centre->tape)) + 400 + 400 * n +
+           60 * n * n;
+}
+
+double piece_cost(const Target *target) {
+    return basic_cost(target) + jets_cost(target) +
+           (target->likelihood ? (double)likelihood_cost(target->likelihood) : 0);
 }
 
 /* True if the plane is kept. */
 static bool offer(Findings *found, Plane *plane) {
-    const Frame *const frame = &found->frame;
+    const UnitFrame *const frame = &found->frame;
     if (found->purpose == PURPOSE_FLAT)
         for (size_t i = 0; i < frame->dimension; i++)
             if (interval_is_bounded(frame->box[i]))
@@ -103,12 +115,12 @@ static void keep_form(Findings *found) {
     offer_form(found, form);
 }
 
-static void check_constraints(Findings *found, const Interval *centre) {
+static void check_constraints(Findings *found) {
     const Target *const target = found->worker->target;
     const size_t n = target->dimension;
     Interval boxes[2 * TARGET_MOST_PARAMETERS], results[2 * (JET_GRADIENT + TARGET_MOST_PARAMETERS)];
     memcpy(boxes, found->piece->box, n * sizeof *boxes);
-    memcpy(boxes + n, centre, n * sizeof *boxes);
+    box_centre(boxes + n, boxes, n);
     double lost = 0;
     for (size_t k = 0; k < target->constraint_count && found->share.hi > 0; k++) {
         machine_enclose(results, found->worker->constraints[k], boxes, 2);
@@ -181,23 +193,53 @@ static void use_hessian(Findings *found, const Interval *on_box, const Interval 
         offer_form(found, &tangent);
 }
 
-static void use_likelihood(Findings *found) {
-    Piece *const piece = found->piece;
-    Interval box[TARGET_MOST_PARAMETERS];
-    double guess[TARGET_MOST_PARAMETERS];
-    memcpy(box, piece->box, piece->dimension * sizeof *box);
-    const LikelihoodVerdict verdict =
-        likelihood_bound(found->worker->likelihood, box, piece_memo(piece), guess, INFINITY);
-    const bool kept = offer_constant(found, -verdict.lower);
-    if ((kept || !found->scored) && verdict.split < piece->dimension) {
-        found->advised = true;
-        piece->split = (uint32_t)verdict.split;
-        piece->split_point = verdict.split_point;
+/* A guess at how far the piece's plane lies above the log density, where the plane has its mass. */
+static double typical_gap(const Findings *found) {
+    const Piece *const piece = found->piece;
+    const double *const slopes = piece_slopes(piece);
+    double point[TARGET_MOST_PARAMETERS + 1], results[PROBE_SIZE];
+    for (size_t i = 0; i < piece->dimension; i++) {
+        const double radius = found->frame.radius[i].hi;
+        point[i] = interval_mid(piece->box[i]) + radius * tilt_rough_mean(slopes[i] * radius);
     }
+    point[piece->dimension] = 1;
+    machine_approximate(results, found->worker->probe, point, 1);
+    return plane_value(piece->peak, slopes, piece->box, point, piece->dimension).hi - results[PROBE_VALUE];
+}
+
+/* Returns the verdict of the better of the likelihood's two bounds. */
+static LikelihoodVerdict use_likelihood(Findings *found, double *work) {
+    Piece *const piece = found->piece;
+    LikelihoodWorker *const worker = found->worker->likelihood;
+    LikelihoodVerdict verdict = {.split = piece->dimension, .gap = INFINITY};
+    if (found->purpose != PURPOSE_FLAT) {
+        Plane plane;
+        verdict = likelihood_plane(worker, plane.slopes, piece->box);
+        *work += (double)verdict.cost;
+        plane.peak = -verdict.lower;
+        for (size_t i = 0; i < piece->dimension && plane.peak < INFINITY; i++) {
+            plane.slopes[i] = -plane.slopes[i];
+            plane.peak += plane.slopes[i] > 0 ? plane.slopes[i] * interval_width(piece->box[i]) : 0;
+        }
+        if (plane.peak < INFINITY) {
+            offer(found, &plane);
+            verdict.gap = fmax(verdict.gap, typical_gap(found));
+        }
+    }
+    if (!(verdict.gap < WIDE_GAP)) {
+        Interval box[TARGET_MOST_PARAMETERS];
+        double guess[TARGET_MOST_PARAMETERS];
+        memcpy(box, piece->box, piece->dimension * sizeof *box);
+        const LikelihoodVerdict level = likelihood_bound(worker, box, piece_memo(piece), guess, INFINITY);
+        *work += (double)level.cost;
+        if (offer_constant(found, -level.lower) || verdict.split == piece->dimension)
+            verdict = level;
+    }
+    return verdict;
 }
 
 static void use_tail(Findings *found) {
-    const Frame *const frame = &found->frame;
+    const UnitFrame *const frame = &found->frame;
     Plane plane;
     plane.peak = tail_bound(plane.slopes, found->worker->target->tail, found->worker->tail, frame->box);
     for (size_t i = 0; i < frame->dimension && plane.peak > -INFINITY; i++) {
@@ -231,7 +273,7 @@ static void trim_integral(const Findings *found) {
     const double beyond = share_beyond_ends(found);
     if (found->inside && beyond == 0)
         return;
-    const Interval log_volume = frame_log_volume(&found->frame);
+    const Interval log_volume = unit_frame_log_volume(&found->frame);
     const double log_full = found->piece->peak + log_volume.hi;
     if (!found->inside) {
         const Interval log_share = interval_log(found->share);
@@ -289,7 +331,10 @@ static void choose_cut(const Findings *found, double gap) {
         if (!(varies && cut_by_scores(piece, tilts)) &&
             !(found->edged && cut_by_scores(piece, found->edge_scores)))
             cut_by_trial(piece, found->worker);
-    } else if (!found->advised && !(found->scored && cut_by_scores(piece, found->scores))) {
+    } else if (found->advice && found->advice->split < piece->dimension) {
+        piece->split = (uint32_t)found->advice->split;
+        piece->split_point = found->advice->split_point;
+    } else if (!(found->scored && cut_by_scores(piece, found->scores))) {
         cut_by_trial(piece, found->worker);
     }
 }
@@ -301,63 +346,85 @@ static bool has_entire_side(const Piece *piece) {
     return false;
 }
 
-static void gather(Findings *found, const Interval *on_box, const Interval *at_centre) {
-    const Target *const target = found->worker->target;
+static void use_jets(Findings *found, const Interval *on_box, const Interval *at_centre) {
     const Decoration decoration = jet_decoration(on_box);
     found->defined = decoration >= DECORATION_DEFINED;
     found->floor = on_box[JET_VALUE].lo;
-    found->rank = plane_rank(found->piece->peak, piece_slopes(found->piece), &found->frame);
-    if (has_entire_side(found->piece))
+    const double rank = found->rank;
+    offer_constant(found, interval_is_empty(on_box[JET_VALUE]) ? -INFINITY : on_box[JET_VALUE].hi);
+    if (found->piece->peak == -INFINITY || has_entire_side(found->piece))
         return;
-    offer_constant(found, on_box[JET_VALUE].hi);
     if (found->frame.bounded && decoration >= DECORATION_CONTINUOUS)
         use_gradient(found, on_box, at_centre);
-    if (target->whole->order == 2 && decoration == DECORATION_SMOOTH)
+    if (found->worker->target->whole->order == 2 && decoration == DECORATION_SMOOTH)
         use_hessian(found, on_box, at_centre);
     if (!found->frame.bounded)
         use_tail(found);
-    else if (target->likelihood && !(found->defined && found->piece->peak - found->floor < 0.5))
-        use_likelihood(found);
+    /* The likelihood's advice serves its own bound. */
+    if (found->scored && (found->rank < rank || found->purpose == PURPOSE_INTEGRAL))
+        found->advice = NULL;
 }
 
-static void bound_one(Findings *found, const Interval *centre, const Interval *on_box,
-                      const Interval *at_centre) {
-    Piece *const piece = found->piece;
-    frame_init(&found->frame, piece->box, piece->dimension);
+static void start(Findings *found, Piece *piece) {
+    found->piece = piece;
+    unit_frame_init(&found->frame, piece->box, piece->dimension);
+    found->rank = plane_rank(piece->peak, piece_slopes(piece), &found->frame);
+    found->floor = -INFINITY;
     found->form_count = 0;
-    found->share = interval_point(on_box[JET_VALUE].hi > -INFINITY);
-    found->inside = true;
+    found->share = interval_point(1);
     found->noise = 0;
-    found->scored = found->edged = found->advised = false;
+    found->inside = true;
+    found->defined = found->scored = found->edged = false;
     piece->log_integral = INTERVAL_ENTIRE;
+}
+
+/* The jets' results are NULL for a piece that goes without. */
+static void finish(Findings *found, const Interval *on_box, const Interval *at_centre) {
     if (found->worker->target->constraint_count > 0)
-        check_constraints(found, centre);
-    if (found->share.hi > 0)
-        gather(found, on_box, at_centre);
-    else
-        piece->peak = -INFINITY;
-    if (piece->peak > -INFINITY)
+        check_constraints(found);
+    if (found->share.hi == 0)
+        found->piece->peak = -INFINITY;
+    else if (on_box)
+        use_jets(found, on_box, at_centre);
+    if (found->piece->peak > -INFINITY)
         choose_cut(found, conclude(found));
 }
 
-void piece_bound(Piece *const *pieces, size_t count, TargetWorker *worker, Purpose purpose) {
+double piece_bound(Piece *const *pieces, size_t count, TargetWorker *worker, Purpose purpose) {
     const Target *const target = worker->target;
     const size_t n = target->dimension, whole = target->whole->size, central = target->centre->size;
+    const bool sharp = target->likelihood && likelihood_is_sharp(target->likelihood);
     Interval *const boxes = memory_resize(NULL, count * (2 * n + whole + central), sizeof(Interval));
     Interval *const centres = boxes + count * n, *const on_boxes = centres + count * n;
     Interval *const at_centres = on_boxes + count * whole;
-    for (size_t k = 0; k < count; k++) {
-        memcpy(boxes + k * n, pieces[k]->box, n * sizeof *boxes);
-        box_centre(centres + k * n, pieces[k]->box, n);
-    }
-    machine_enclose(on_boxes, worker->whole, boxes, count);
-    machine_enclose(at_centres, worker->centre, centres, count);
     Findings found;
     found.worker = worker;
     found.purpose = purpose;
+    Piece *waiting[PIECE_BATCH];
+    LikelihoodVerdict verdicts[PIECE_BATCH];
+    size_t waits = 0;
+    double work = 0;
     for (size_t k = 0; k < count; k++) {
-        found.piece = pieces[k];
-        bound_one(&found, centres + k * n, on_boxes + k * whole, at_centres + k * central);
+        if (target->likelihood) {
+            start(&found, pieces[k]);
+            verdicts[waits] = use_likelihood(&found, &work);
+            found.advice = &verdicts[waits];
+            if (sharp && found.rank < INFINITY && found.advice->gap > NARROW_GAP) {
+                finish(&found, NULL, NULL);
+                continue;
+            }
+        }
+        memcpy(boxes + waits * n, pieces[k]->box, n * sizeof *boxes);
+        box_centre(centres + waits * n, pieces[k]->box, n);
+        waiting[waits++] = pieces[k];
+    }
+    machine_enclose(on_boxes, worker->whole, boxes, waits);
+    machine_enclose(at_centres, worker->centre, centres, waits);
+    for (size_t k = 0; k < waits; k++) {
+        start(&found, waiting[k]);
+        found.advice = target->likelihood ? &verdicts[k] : NULL;
+        finish(&found, on_boxes + k * whole, at_centres + k * central);
     }
     free(boxes);
+    return work + (double)waits * jets_cost(target) + (double)count * basic_cost(target);
 }

@@ -36,9 +36,9 @@ Piece *piece_new(const Target *target, uint32_t number);
 /* Cuts a piece where it says, keeps the lower part in it and returns the upper. Both inherit its plane, and
  * are still to be bounded. Needs upward rounding, as the next one does. */
 Piece *piece_split(Piece *piece, const Target *target);
-/* Fills in all but the boxes, for pieces of the worker's target. */
-void piece_bound(Piece *const *pieces, size_t count, TargetWorker *worker, Purpose purpose);
-/* The work of bounding one piece, in the units of tape_cost. */
+/* Fills in all but the boxes, for pieces of the worker's target. Returns the work that it took. */
+double piece_bound(Piece *const *pieces, size_t count, TargetWorker *worker, Purpose purpose);
+/* About the most work that one piece takes, in the units of tape_cost. */
 double piece_cost(const Target *target);
 
 #endif

@@ -14,7 +14,7 @@ void box_centre(Interval *centre, const Interval *box, size_t dimension) {
     }
 }
 
-void frame_init(Frame *frame, const Interval *box, size_t dimension) {
+void unit_frame_init(UnitFrame *frame, const Interval *box, size_t dimension) {
     frame->dimension = dimension;
     frame->box = box;
     frame->bounded = true;
@@ -55,7 +55,7 @@ static Interval doubled(Interval x) {
     return interval_add(x, x);
 }
 
-Interval frame_log_volume(const Frame *frame) {
+Interval unit_frame_log_volume(const UnitFrame *frame) {
     Product volume = PRODUCT_ONE;
     for (size_t i = 0; i < frame->dimension; i++)
         product_multiply(&volume, doubled(frame->radius[i]));
@@ -120,7 +120,7 @@ static Interval tilt_mass(Moments *moments, double b) {
     return mass;
 }
 
-bool form_init(AffineForm *form, const Frame *frame, Interval value, const Interval *slopes) {
+bool form_init(AffineForm *form, const UnitFrame *frame, Interval value, const Interval *slopes) {
     double slack = 0;
     for (size_t i = 0; i < frame->dimension; i++) {
         const Interval tilt = interval_mul(slopes[i], frame->radius[i]);
@@ -133,7 +133,7 @@ bool form_init(AffineForm *form, const Frame *frame, Interval value, const Inter
     return interval_is_bounded(form->level) && form_swing(form, frame->dimension) < 1e300;
 }
 
-Interval form_log_mass(Moments *moments, const AffineForm *form, const Frame *frame) {
+Interval form_log_mass(Moments *moments, const AffineForm *form, const UnitFrame *frame) {
     Product mass = PRODUCT_ONE;
     for (size_t i = 0; i < frame->dimension; i++) {
         const double b = fabs(form->tilt[i]);
@@ -199,7 +199,7 @@ Interval form_share_below_zero(const AffineForm *form, size_t dimension) {
                       most >= swing ? 1 : fmin(1, uniform_sum_cdf(most, kept, count).hi)};
 }
 
-void plane_above(Plane *plane, const AffineForm *form, const Frame *frame) {
+void plane_above(Plane *plane, const AffineForm *form, const UnitFrame *frame) {
     plane->peak = form->level.hi;
     for (size_t i = 0; i < frame->dimension; i++) {
         const double b = fabs(form->tilt[i]);
@@ -215,7 +215,7 @@ void plane_above(Plane *plane, const AffineForm *form, const Frame *frame) {
     }
 }
 
-double plane_gap(double peak, const double *slopes, const AffineForm *form, const Frame *frame) {
+double plane_gap(double peak, const double *slopes, const AffineForm *form, const UnitFrame *frame) {
     double gap = peak - form->level.lo;
     for (size_t i = 0; i < frame->dimension; i++) {
         const Interval tilt = interval_mul(interval_point(slopes[i]), frame->radius[i]);
@@ -224,7 +224,7 @@ double plane_gap(double peak, const double *slopes, const AffineForm *form, cons
     return gap;
 }
 
-Interval plane_log_mass(double peak, const double *slopes, const Frame *frame) {
+Interval plane_log_mass(double peak, const double *slopes, const UnitFrame *frame) {
     Product mass = PRODUCT_ONE;
     for (size_t i = 0; i < frame->dimension; i++) {
         const Interval steepness = interval_point(fabs(slopes[i]));
@@ -245,7 +245,7 @@ Interval plane_log_mass(double peak, const double *slopes, const Frame *frame) {
     return interval_add(interval_point(peak), product_log(&mass));
 }
 
-double plane_rank(double peak, const double *slopes, const Frame *frame) {
+double plane_rank(double peak, const double *slopes, const UnitFrame *frame) {
     double share = 1;
     for (size_t i = 0; i < frame->dimension; i++) {
         const double steepness = fabs(slopes[i]), fall = 2 * steepness * frame->radius[i].hi;

@@ -15,7 +15,7 @@ typedef struct {
     const Interval *box;
     bool bounded;
     Interval radius[TARGET_MOST_PARAMETERS];
-} Frame;
+} UnitFrame;
 
 typedef struct {
     double peak;
@@ -47,28 +47,34 @@ static inline double interval_reach(Interval x, double point) {
     return x.hi - point > point - x.lo ? x.hi - point : point - x.lo;
 }
 
+/* The mean of a unit coordinate under a tilt, coth b - 1 / b, to within 0.05. */
+static inline double tilt_rough_mean(double tilt) {
+    const double b = fmin(fabs(tilt), 1e100);
+    return copysign(b * (2 + b) / (6 + b * (3 + b)), tilt);
+}
+
 /* Encloses the centre. Of an entire side, that is 0. */
 void box_centre(Interval *centre, const Interval *box, size_t dimension);
-void frame_init(Frame *frame, const Interval *box, size_t dimension);
-Interval frame_log_volume(const Frame *frame);
+void unit_frame_init(UnitFrame *frame, const Interval *box, size_t dimension);
+Interval unit_frame_log_volume(const UnitFrame *frame);
 
 /* The form value + sum slopes[i] (x[i] - centre[i]), on a bounded box. False if a part is not bounded. */
-bool form_init(AffineForm *form, const Frame *frame, Interval value, const Interval *slopes);
+bool form_init(AffineForm *form, const UnitFrame *frame, Interval value, const Interval *slopes);
 /* The logarithm of the integral of exp(sum tilt[i] u[i]) over a bounded box, with each side's moments. */
-Interval form_log_mass(Moments *moments, const AffineForm *form, const Frame *frame);
+Interval form_log_mass(Moments *moments, const AffineForm *form, const UnitFrame *frame);
 /* How far the form's tilts can raise or lower it. */
 double form_swing(const AffineForm *form, size_t dimension);
 /* Encloses the share of a bounded box on which the function is at most 0. */
 Interval form_share_below_zero(const AffineForm *form, size_t dimension);
 
 /* A plane that lies above the form. On an infinite side the tilt must be negative. */
-void plane_above(Plane *plane, const AffineForm *form, const Frame *frame);
+void plane_above(Plane *plane, const AffineForm *form, const UnitFrame *frame);
 /* How far a plane can lie above the function that a form encloses, on a bounded box. */
-double plane_gap(double peak, const double *slopes, const AffineForm *form, const Frame *frame);
+double plane_gap(double peak, const double *slopes, const AffineForm *form, const UnitFrame *frame);
 /* The logarithm of the integral of the plane's exponential: enclosed, and roughly but for a constant of the
  * box. It is infinite unless the plane falls along every infinite side. */
-Interval plane_log_mass(double peak, const double *slopes, const Frame *frame);
-double plane_rank(double peak, const double *slopes, const Frame *frame);
+Interval plane_log_mass(double peak, const double *slopes, const UnitFrame *frame);
+double plane_rank(double peak, const double *slopes, const UnitFrame *frame);
 Interval plane_value(double peak, const double *slopes, const Interval *box, const double *point,
                      size_t dimension);
 

@@ -175,6 +175,9 @@ static Fate judge_precisely(Drawer *drawer, Trial *trial, const double *point, M
         const Fate fate = judge(trial, results, weighing);
         if (fate != FATE_PENDING)
             return fate;
+        /* No precision settles the sign of a density that cancels to 0, but its weight is as good as none. */
+        if (results[PROBE_VALUE].lo == -INFINITY && results[PROBE_VALUE].hi < -40)
+            return FATE_DROPPED;
     }
     /* What is left is the width of constants such as sqrt(2), or else of interval data. */
     const Interval margin = results[PROBE_VALUE], violation = results[PROBE_VIOLATION];

@@ -10,7 +10,7 @@ static Interval halved(Interval x) {
     return (Interval){-(-x.lo / 2), x.hi / 2};
 }
 
-bool taylor_init(Taylor *taylor, const Frame *frame, const Jet *jet, const Interval *on_box,
+bool taylor_init(Taylor *taylor, const UnitFrame *frame, const Jet *jet, const Interval *on_box,
                  const Interval *at_centre) {
     const size_t n = frame->dimension;
     taylor->frame = frame;
@@ -123,14 +123,14 @@ static double better_place(double place, double slope, double curvature, bool bo
     }
     if (flat)
         return fmax(-1, fmin(1, place + slope / curvature));
-    const double b = fabs(slope), mean = slope * (2 + b) / (6 + b * (3 + b)); /* about coth b - 1 / b */
-    const double step = (mean - place) / (1 + curvature / (3 + b * b));
+    const double b = fabs(slope);
+    const double step = (tilt_rough_mean(slope) - place) / (1 + curvature / (3 + b * b));
     /* A steep tilt says little about the mean beyond the top, where it changes sign. */
     return place + (step * slope > 0 && fabs(step) * curvature > b ? slope / curvature : step);
 }
 
 /* Guesses z = L'u for the point u of the tangent, one coordinate at a time. */
-static void guess_contact(double *z, const double *factor, const Interval *tilts, const Frame *frame,
+static void guess_contact(double *z, const double *factor, const Interval *tilts, const UnitFrame *frame,
                           bool flat) {
     const size_t n = frame->dimension, sweeps = !frame->bounded ? 200 : n == 1 ? 2 : 3;
     double place[TARGET_MOST_CURVED];
@@ -155,7 +155,7 @@ static void guess_contact(double *z, const double *factor, const Interval *tilts
 /* For any L and z, u'Hu = u'(H + LL')u - |L'u|^2. The first part is at most the sum of excess[i] u[i]^2, as
  * in Gershgorin's theorem, and the second at most |z|^2 - 2 z'L'u. */
 bool taylor_tangent(AffineForm *form, const Taylor *taylor, bool flat) {
-    const Frame *const frame = taylor->frame;
+    const UnitFrame *const frame = taylor->frame;
     const size_t n = frame->dimension;
     double factor[MATRIX_ROOM], z[TARGET_MOST_CURVED], excess[TARGET_MOST_CURVED];
     Interval tilts[TARGET_MOST_CURVED];

@@ -6,7 +6,7 @@
 #include "runtime/sample/plane.h"
 
 typedef struct {
-    const Frame *frame;
+    const UnitFrame *frame;
     Interval value;
     const Interval *gradient;                                  /* in the model's coordinates */
     Interval hessian[TARGET_MOST_CURVED * TARGET_MOST_CURVED]; /* in unit ones, `dimension` to a row */
@@ -14,7 +14,7 @@ typedef struct {
 } Taylor;
 
 /* From a jet's results on the box and at its centre. False if one of them is not bounded. */
-bool taylor_init(Taylor *taylor, const Frame *frame, const Jet *jet, const Interval *on_box,
+bool taylor_init(Taylor *taylor, const UnitFrame *frame, const Jet *jet, const Interval *on_box,
                  const Interval *at_centre);
 
 /* On a bounded box: the affine form, and the logarithm of the density's integral, whose relative error is of

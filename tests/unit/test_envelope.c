@@ -197,8 +197,8 @@ static void exact_tilt(Interval exact[3], double b) {
 
 ROUNDED static void check_tilt(double b) {
     const Interval box = {-1, 1};
-    Frame frame;
-    frame_init(&frame, &box, 1);
+    UnitFrame frame;
+    unit_frame_init(&frame, &box, 1);
     const AffineForm form = {.tilt = {b}};
     Moments moments;
     const Interval mass = form_log_mass(&moments, &form, &frame);

@@ -6,13 +6,15 @@
 
 #include "runtime/fit/trust.h"
 
-enum { REJECTION_LIMIT = 60, BACKTRACK_LIMIT = 8 };
+enum { REJECTION_LIMIT = 60, BACKTRACK_LIMIT = 8, WARY_ITERATIONS = 2 };
 /* Shares of the value: a gain that rounding may hide, and one that leaves the estimates exact to about 8
  * digits. */
 static const double NOISE = 1e-12, NEGLIGIBLE = 1e-19;
 static const double FIRST_BARRIER = 0.1, LAST_BARRIER = 1e-12, BARRIER_FALL = 0.03;
 /* A step may use this share of the way to a constraint, or to a bound that looks like a pole. */
-static const double CONSTRAINT_REACH = 0.995, POLE_REACH = 0.9;
+static const double CONSTRAINT_REACH = 0.995, POLE_REACH = 0.9, WARY_REACH = 0.75;
+/* It may go this many times its distance from the nearer bound, counted as at least a share of a typical size. */
+static const double GROWTH = 3, LEAST_DISTANCE = 0.03;
 
 typedef struct {
     Ascent *ascent;
@@ -83,7 +85,7 @@ static void add_barrier(const Climb *climb) {
 /* Near a bound a log-likelihood tends to be n log x - N x in the distance x, on which Newton's method
  * overshoots from above and crawls from below. Its curvature is then at least 1 / x^2, and solving x g = 0
  * instead of g = 0 is exact: that adds -g / x to the diagonal, which vanishes at the maximum. */
-static void allow_for_pole(const Climb *climb, size_t i) {
+static void allow_for_bound(const Climb *climb, size_t i) {
     const Quadratic *const q = &climb->quadratic;
     const bool below = -q->lower[i] <= q->upper[i];
     const double distance = below ? -q->lower[i] : q->upper[i];
@@ -94,8 +96,15 @@ static void allow_for_pole(const Climb *climb, size_t i) {
         q->matrix[i * q->dimension + i] += fmax(pull, -0.5 * curvature);
         q->scales[i] = sqrt(curvature + fmax(pull, 0));
     }
-    if (is_pole || climb->cautious)
+    /* A first step that leapt to a bound, or any that leapt far from one, might land on a plateau. */
+    if (climb->cautious || climb->ascent->iterations < WARY_ITERATIONS)
+        *(below ? &q->lower[i] : &q->upper[i]) *= WARY_REACH;
+    else if (is_pole)
         *(below ? &q->lower[i] : &q->upper[i]) *= POLE_REACH;
+    const double typical = problem_typical(climb->problem, climb->ascent->at, i);
+    const double growth = GROWTH * fmax(distance, LEAST_DISTANCE * typical);
+    q->lower[i] = fmax(q->lower[i], -growth);
+    q->upper[i] = fmin(q->upper[i], growth);
 }
 
 /* False if a derivative that matters is not finite. */
@@ -121,7 +130,7 @@ static bool set_quadratic(const Climb *climb) {
         const double typical = problem_typical(problem, ascent->at, i);
         q->scales[i] = sqrt(fabs(ascent->hessian[i * n + i]) + 0.1 * fabs(ascent->gradient[i]) / typical +
                             NOISE * (fabs(ascent->value) + NEGLIGIBLE) / (typical * typical));
-        allow_for_pole(climb, i);
+        allow_for_bound(climb, i);
     }
     return isfinite(q->dense->dot(q->gradient, q->gradient, n) +
                     problem->context->kernel->sum(q->matrix, n * n));

@@ -7,7 +7,7 @@
 #include "runtime/fit/algebra.h"
 #include "runtime/memory.h"
 
-enum { SHIFT_TRIALS = 40, HOLDING_ROUNDS = 6, INVERSE_ITERATIONS = 6, CAUCHY_HALVINGS = 30 };
+enum { SHIFT_TRIALS = 40, HOLDING_ROUNDS = 6, SHORTENINGS = 6, INVERSE_ITERATIONS = 6, CAUCHY_HALVINGS = 30 };
 /* The matrix is scaled to a diagonal of about 1. The first keeps a flat direction from magnifying noise; up
  * to the second, a shift only steadies a matrix that is nearly singular. */
 static const double LEAST_SHIFT = 1e-11, SLIGHT_SHIFT = 1e-5;
@@ -123,58 +123,78 @@ static double clamped(const Quadratic *q, size_t i, double step) {
     return fmin(fmax(step, q->lower[i]), q->upper[i]);
 }
 
-/* Replaces the step by one along the projected gradient if that gains much more, which makes progress
- * certain. */
-static void safeguard(TrustStep *result, double *step, const Quadratic *q, double radius, double *trial) {
+/* Keeps the best of the steps that it is shown. */
+typedef struct {
+    const Quadratic *quadratic;
+    TrustStep best;
+    double *step, *trial;
+} Contest;
+
+/* Enters a share of the direction, cut off at the limits, and returns its gain. */
+static double enter(Contest *contest, const double *direction, double share, bool is_damped) {
+    const Quadratic *const q = contest->quadratic;
+    for (size_t i = 0; i < q->dimension; i++)
+        contest->trial[i] = clamped(q, i, share * direction[i]);
+    const double gain = trust_gain(q, contest->trial);
+    if (gain > contest->best.gain) {
+        contest->best = (TrustStep){.gain = gain, .is_damped = is_damped};
+        memcpy(contest->step, contest->trial, q->dimension * sizeof(double));
+    }
+    return gain;
+}
+
+/* A step along the projected gradient, which makes progress certain. */
+static void enter_gradient(Contest *contest, double *direction, double radius) {
+    const Quadratic *const q = contest->quadratic;
     const double natural = trust_natural_radius(q);
-    double fraction = natural > radius ? radius / natural : 1;
-    for (size_t k = 0; k < CAUCHY_HALVINGS; k++, fraction /= 2) {
-        for (size_t i = 0; i < q->dimension; i++)
-            trial[i] =
-                can_move(q, i) ? clamped(q, i, fraction * q->gradient[i] / (q->scales[i] * q->scales[i])) : 0;
-        const double gain = trust_gain(q, trial);
-        if (gain > 0.25 * q->dense->dot(q->gradient, trial, q->dimension)) {
-            if (!(result->gain >= gain / 2)) {
-                memcpy(step, trial, q->dimension * sizeof *step);
-                *result = (TrustStep){.gain = gain, .is_damped = natural > radius};
-            }
+    for (size_t i = 0; i < q->dimension; i++)
+        direction[i] = can_move(q, i) ? q->gradient[i] / (q->scales[i] * q->scales[i]) : 0;
+    double share = natural > radius ? radius / natural : 1;
+    for (size_t k = 0; k < CAUCHY_HALVINGS; k++, share /= 2) {
+        const double gain = enter(contest, direction, share, natural > radius);
+        if (gain >= 0.25 * q->dense->dot(q->gradient, contest->trial, q->dimension))
             return;
-        }
     }
 }
 
 TrustStep trust_step(double *step, const Quadratic *quadratic, double radius, bool bold) {
     const size_t n = quadratic->dimension;
     size_t *const free_ones = NEW(size_t, n);
-    double *const memory = memory_resize(NULL, 2 * n + 3, n * sizeof(double)), *const scaled = memory;
-    Ball ball = {0, memory + 3 * n, memory + n, memory + (3 + n) * n, memory + 2 * n, quadratic->dense};
-    memset(step, 0, n * sizeof *step);
-    for (size_t i = 0; i < n; i++)
+    double *const memory = memory_resize(NULL, 2 * n + 5, n * sizeof(double));
+    double *const scaled = memory, *const direction = memory + 3 * n;
+    Ball ball = {0, memory + 5 * n, memory + n, memory + (5 + n) * n, memory + 2 * n, quadratic->dense};
+    Contest contest = {.quadratic = quadratic, .step = step, .trial = memory + 4 * n};
+    for (size_t i = 0; i < n; i++) {
+        step[i] = direction[i] = 0;
         if (can_move(quadratic, i))
             free_ones[ball.n++] = i;
-    TrustStep result = {0};
-    for (size_t round = 1; ball.n > 0; round++) {
-        restrict_to(&ball, quadratic, free_ones, step);
-        result.is_damped = solve_in_ball(scaled, &ball, radius, bold) > SLIGHT_SHIFT;
+    }
+    for (size_t round = 0; round < HOLDING_ROUNDS && ball.n > 0; round++) {
+        restrict_to(&ball, quadratic, free_ones, direction);
+        const bool is_damped = solve_in_ball(scaled, &ball, radius, bold) > SLIGHT_SHIFT;
         size_t kept = 0;
         for (size_t a = 0; a < ball.n; a++) {
             const size_t i = free_ones[a];
-            const double wanted = scaled[a] / quadratic->scales[i];
-            step[i] = clamped(quadratic, i, wanted);
-            if (step[i] == wanted)
+            direction[i] = scaled[a] / quadratic->scales[i];
+            if (direction[i] == clamped(quadratic, i, direction[i]))
                 free_ones[kept++] = i;
         }
-        if (kept == ball.n || round == HOLDING_ROUNDS)
+        /* Cutting a long step off at the limits may spoil it, where a shorter one is good. */
+        double share = 1;
+        for (size_t k = 0; k < (kept == ball.n ? 1 : SHORTENINGS); k++, share /= 2)
+            enter(&contest, direction, share, is_damped || k > 0);
+        if (kept == ball.n)
             break;
+        for (size_t i = 0; i < n; i++)
+            direction[i] = clamped(quadratic, i, direction[i]);
         for (ball.n = 0; ball.n < kept; ball.n++)
-            step[free_ones[ball.n]] = 0;
+            direction[free_ones[ball.n]] = 0;
     }
-    result.gain = trust_gain(quadratic, step);
-    safeguard(&result, step, quadratic, radius, scaled);
+    enter_gradient(&contest, direction, radius);
     for (size_t i = 0; i < n; i++)
         if (step[i] != 0)
-            result.length = hypot(result.length, step[i] * quadratic->scales[i]);
+            contest.best.length = hypot(contest.best.length, step[i] * quadratic->scales[i]);
     free(memory);
     free(free_ones);
-    return result;
+    return contest.best;
 }

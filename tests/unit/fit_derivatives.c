@@ -152,7 +152,8 @@ TEST(fit, every_operation) {
         const AxisId axis = graph_axis(c->graph, 5);
         NodeId a = DO(MUL, DO(MUL, c->x[0], c->x[1]), random_column(c, axis, 0.5, 1));
         NodeId b = DO(DIV, c->x[2], DO(ADD, c->x[1], random_column(c, axis, 0.5, 4)));
-        const NodeId other = CALL(LOG, DO(SUB, b, a)); /* undefined where it is not taken */
+        /* The last arm of the choice is undefined where it is not taken. */
+        const NodeId other = op == OP_SELECT ? CALL(LOG, DO(SUB, b, a)) : c->x[2];
         a = op == OP_ACOSH ? DO(ADD, a, number(c, 1)) : op == OP_SELECT ? DO(LESS, b, a) : a;
         b = op == OP_POWN ? number(c, -3) : b;
         const NodeId term = DO(MUL, c->x[0], graph_apply(c->graph, op, a, b, other));

@@ -4,9 +4,6 @@
 
 #include <string.h>
 
-static const double ACCURACY =
-    2e-3; /* of a linear programme, unless its terms are closer to linear than that */
-
 enum { MOST_CURVED_TERMS = 256 };
 
 typedef struct {
@@ -46,6 +43,19 @@ static bool load_slopes(Worker *worker, const TermBounds *bounds) {
             return false;
     }
     return true;
+}
+
+/* A linear programme need only be as accurate as the terms that load_slopes gave it are linear. */
+static double useful_accuracy(const Worker *worker) {
+    const Minimax *const minimax = worker->minimax;
+    double bend = 1e-12;
+    for (size_t t = 0; t < worker->problem->terms->count; t++) {
+        double spread = minimax->values[t];
+        for (size_t i = 0; i < worker->dimension && spread > -INFINITY; i++)
+            spread += fabs(minimax->slopes[t * worker->dimension + i]) * interval_width(minimax->steps[i]) / 2;
+        bend = fmax(bend, minimax->values[t] / spread);
+    }
+    return fmin(2e-3, bend / 20);
 }
 
 /* Rounds a group's weights so that they add up to exactly 1. */
@@ -89,17 +99,11 @@ static bool bound_by_lagrangian(Worker *worker, Trial *trial, const TermBounds *
     }
     if (!load_slopes(worker, bounds))
         return true;
-    double bend = 1e-12;
-    for (size_t t = 0; t < terms->count; t++) {
-        if (minimax->values[t] == -INFINITY)
-            continue;
-        double spread = minimax->values[t];
-        for (size_t i = 0; i < n; i++)
-            spread += fabs(minimax->slopes[t * n + i]) * minimax->steps[i].hi;
-        bend = fmax(bend, minimax->values[t] / spread);
-        minimax->values[t] = bounds->at_center[t].lo - minimax->values[t];
-    }
-    worker->task->effort.cost += 3 * minimax_solve(minimax, NULL, fmin(ACCURACY, bend / 20));
+    const double accuracy = useful_accuracy(worker);
+    for (size_t t = 0; t < terms->count; t++)
+        if (minimax->values[t] > -INFINITY)
+            minimax->values[t] = bounds->at_center[t].lo - minimax->values[t];
+    worker->task->effort.cost += 3 * minimax_solve(minimax, NULL, accuracy);
     for (size_t g = 0; g < terms->group_count; g++)
         if (!normalize(minimax->weights + terms->starts[g], terms->starts[g + 1] - terms->starts[g]))
             return true;
@@ -167,7 +171,7 @@ static bool has_descent(Worker *worker, const Trial *trial, const TermBounds *bo
     allow_directions(worker, trial->box->ends);
     if (!load_slopes(worker, bounds))
         return false;
-    worker->task->effort.cost += 3 * minimax_solve(minimax, NULL, ACCURACY);
+    worker->task->effort.cost += 3 * minimax_solve(minimax, NULL, useful_accuracy(worker));
     for (size_t i = 0; i < worker->dimension; i++)
         minimax->step[i] = clamp_to(minimax->step[i], minimax->steps[i]);
     double rise = steepest_rise(worker, bounds, 0);

@@ -31,6 +31,12 @@ static void on_signal(int number) {
         _exit(EXIT_INTERRUPTED);
 }
 
+void console_wake_on_signal(bool wakes) {
+    const struct sigaction action = {.sa_handler = on_signal, .sa_flags = wakes ? 0 : SA_RESTART};
+    sigaction(SIGINT, &action, NULL);
+    sigaction(SIGTERM, &action, NULL);
+}
+
 bool console_take_interrupt(void) {
     return atomic_exchange(&interrupted, false);
 }
@@ -77,10 +83,9 @@ void console_attach(Interpreter *interpreter, bool is_interactive) {
     Session *const session = interpreter->session;
     const char *const terminal = getenv("TERM"), *const no_colour = getenv("NO_COLOR");
     const bool can_draw = isatty(STDERR_FILENO) && !(terminal && strcmp(terminal, "dumb") == 0);
-    const struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_RESTART};
+    
     survives_interrupts = is_interactive;
-    sigaction(SIGINT, &action, NULL);
-    sigaction(SIGTERM, &action, NULL);
+    console_wake_on_signal(false);
     interpreter->context.interrupt = &interrupted;
     session->colour = can_draw && !(no_colour && *no_colour);
     if (can_draw && !session->quiet) {

@@ -11,6 +11,8 @@ enum { EXIT_SCRIPT_ERROR = 1, EXIT_USAGE = 2, EXIT_INTERRUPTED = 130 };
 void console_attach(Interpreter *interpreter, bool is_interactive);
 /* Runs a unit, shows its error or what an interrupt left, and returns the exit status that fits. */
 int console_run(Interpreter *interpreter, Module *module, Unit *unit, bool check_only);
+/* Whether a signal ends a wait for input. At other times calls of the system go on after one. */
+void console_wake_on_signal(bool wakes);
 /* Whether there was an interrupt, which is then forgotten. */
 bool console_take_interrupt(void);
 /* Whether the process was told to end. */

@@ -150,6 +150,8 @@ typedef struct {
 /* Sets unit->program, or else fills the fault, whose message the caller frees. */
 bool unit_parse(Unit *unit, SyntaxFault *fault);
 
+/* Whether the first line of the text that is not blank or a comment goes on with the statement before it. */
+bool syntax_continuation(const char *text);
 /* The words of the language, ending in NULL. */
 const char *const *syntax_keywords(void);
 

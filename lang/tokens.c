@@ -141,6 +141,17 @@ static int classify_word(Scan *scan) {
     return is_keyword ? meanings[keyword].token : TOKEN_NAME;
 }
 
+static const char *skip_blank_lines(const char *text) {
+    while (*(text += strspn(text, " \t\r\n")) == '#')
+        text += strcspn(text, "\n");
+    return text;
+}
+
+bool syntax_continuation(const char *text) {
+    const int token = keyword_token_at(skip_blank_lines(text));
+    return token == TOKEN_THEN || token == TOKEN_ELSE || token == TOKEN_OVER || token == TOKEN_WITH;
+}
+
 /* A line end before the end of the text joins too, so that an unfinished statement is seen as such. */
 static bool joins_lines(Scan *scan) {
     const int previous = scan->previous;
@@ -148,11 +159,8 @@ static bool joins_lines(Scan *scan) {
         !(ends_operand(previous) || previous == TOKEN_END || previous == TOKEN_PRINT ||
           previous == TOKEN_HELP || previous == TOKEN_RETURN))
         return true;
-    const char *next = scan->unit->text + scan->span.end;
-    while (*(next += strspn(next, " \t\n")) == '#')
-        next += strcspn(next, "\n");
-    const int token = keyword_token_at(next);
-    if (*next && token != TOKEN_THEN && token != TOKEN_ELSE && token != TOKEN_OVER && token != TOKEN_WITH)
+    const char *const next = skip_blank_lines(scan->unit->text + scan->span.end);
+    if (*next && !syntax_continuation(next))
         return false;
     scan->joined_until = (uint32_t)(next - scan->unit->text);
     return true;

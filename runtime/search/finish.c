@@ -3,7 +3,7 @@
 #include "runtime/search/state.h"
 
 enum {
-    GUARD_BITS = 16,
+    
     MANY_BOXES = 200, /* are more likely one cloud than so many optima */
     MOST_EXTRA_PRECISION = 1200,
     CHEAP_IN_MPFI = 1 << 16, /* the cost of a gradient for which the last bits of a double are worth having */
@@ -92,9 +92,9 @@ static void add_zone(Finish *finish, size_t model, const Zone *zone) {
     for (size_t i = 0; i < n; i++)
         precise_set_interval(&at[i], zone->core[i]);
     if (is_worth_sharpening(finish, model, zone)) {
-        Precise *const sharper = precise_array_new(n + 1, finish->precision + GUARD_BITS);
+        Precise *const sharper = precise_array_new(n + 1, finish->precision);
         zone_sharpen(sharper, &sharper[n], zone, search_evaluator(finish->search, model),
-                     finish->precision + GUARD_BITS);
+                     finish->precision);
         for (size_t i = 0; i < n; i++)
             narrow_to(&at[i], &sharper[i]);
         narrow_to(&finding->value, &sharper[n]);

@@ -48,6 +48,8 @@ void zone_clear(Zone *zone);
 /* A zone whose region holds the box, or NULL. */
 const Zone *zones_holding(const Zones *zones, const Interval *box, size_t dimension);
 
+enum { GUARD_BITS = 16 }; /* beyond the precision of a result, against rounding on the way to it */
+
 /* Encloses the minimum and its value as narrowly as that precision allows. */
 void zone_sharpen(Precise *at, Precise *value, const Zone *zone, Evaluator *evaluator, Precision precision);
 

@@ -44,7 +44,8 @@ void zone_sharpen(Precise *at, Precise *value, const Zone *zone, Evaluator *eval
     const Problem *const problem = evaluator->problem;
     Problem *const smooth = zone->lagrangian ? zone->lagrangian : evaluator->problem;
     const size_t n = problem->dimension, size = smooth->dimension;
-    Precise *const box = precise_array_new(size, precision);
+    const Precision working = precision + GUARD_BITS;
+    Precise *const box = precise_array_new(size, working);
     for (size_t i = 0; i < size; i++) {
         if (i >= n || zone->sides[i] == SIDE_FREE)
             precise_set_interval(&box[i], zone->seed[i]);
@@ -62,9 +63,9 @@ void zone_sharpen(Precise *at, Precise *value, const Zone *zone, Evaluator *eval
         system_free(system);
     }
     const Jet *const jet = problem_jet(smooth, zone->stiffness ? TAPE_GRADIENT : TAPE_VALUE);
-    Precise *const results = precise_array_new(jet->size, precision);
+    Precise *const results = precise_array_new(jet->size, working);
     Machine *const machine = machine_new(jet->tape, evaluator->context);
-    machine_enclose_precise(results, machine, box, precision);
+    machine_enclose_precise(results, machine, box, working);
     precise_set(value, &results[JET_VALUE]);
     for (size_t i = 0; i < n; i++)
         precise_set(&at[i], &box[i]);

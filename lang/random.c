@@ -3,6 +3,7 @@
 
 #include <float.h>
 
+#include "lang/job.h"
 #include "runtime/par/parallel.h"
 #include "runtime/sample/alias.h"
 
@@ -106,6 +107,8 @@ typedef struct {
     Value function;
     RandomStream trunk;
     size_t first; /* of the wave */
+    SharedCalls shared;
+    bool own_only; /* leave the calls of other ranks to them */
     Call *forks;
     Value *results;
     atomic_size_t first_failure; /* later calls are skipped, and all earlier ones are made */
@@ -116,6 +119,9 @@ static void replicate_one(size_t place, size_t worker, void *shared) {
     Replication *const job = shared;
     const size_t index = job->first + place;
     Call *const fork = &job->forks[place];
+    if (fork->interpreter || value_exists(job->results[index]) ||
+        (job->own_only && !shared_calls_own(&job->shared, index)))
+        return;
     *fork = call_fork(job->call);
     if (index > job->first_failure)
         return;
@@ -139,15 +145,23 @@ static Value replicate(Call *call) {
     if (call_graph(call))
         return call_fail(call, "replicate cannot run inside a model; write {f(i) for i in 1:n}");
     const Context *const context = call_context(call);
-    const size_t wave = WAVE_CALLS_PER_THREAD * context->threads;
+    job.shared = shared_calls_new(call, job.function);
+    const size_t wave = WAVE_CALLS_PER_THREAD * (context->ranks ? context->ranks->count : context->threads);
     job.trunk = call_stream(call);
     job.forks = NEW(Call, count < wave ? count : wave);
     job.results = NEW(Value, count);
     for (; job.first < count && job.first_failure == SIZE_MAX; job.first += wave) {
         const size_t size = count - job.first < wave ? count - job.first : wave;
+        if (!shared_calls_meet(&job.shared, call, job.first, size))
+            job.first_failure = job.first;
+        job.own_only = true;
         parallel_for(context->threads, size, replicate_one, &job);
+        shared_calls_exchange(&job.shared, job.results, job.forks, job.first, size);
+        job.own_only = false;
+        parallel_for(job.shared.ranks ? context->threads : 1, size, replicate_one, &job);
         for (size_t place = 0; place < size; place++)
-            call_join(call, &job.forks[place]);
+            if (job.forks[place].interpreter)
+                call_join(call, &job.forks[place]);
     }
     Value list = NO_VALUE;
     if (job.first_failure == SIZE_MAX)

@@ -7,8 +7,11 @@ enum { MOST_DEPTH = 400 };
 
 /* What holds of a node wherever it is defined on the model's box. */
 typedef struct {
-    bool at_least_zero, at_most_zero, positive;
-    bool exponential;     /* its logarithm cancels an exp */
+    bool at_least_zero, at_most_zero;
+    bool positive;        /* except perhaps on a set of no volume */
+    bool line;            /* a parameter, shifted and scaled, and so 0 only on such a set */
+    bool exponential;     /* its logarithm cancels an exp or a high power */
+    bool large;           /* above 4 somewhere, as an exponent */
     bool known[2];        /* for the node and its negation, */
     NodeId logarithms[2]; /* so that shared parts are rewritten once */
 } Facts;
@@ -35,11 +38,23 @@ static void add_structure(Facts *facts, const Facts *all, const Node *node) {
     case OP_POW:
     case OP_POWN:
         facts->positive |= a->positive;
-        facts->exponential = a->exponential;
+        facts->exponential = a->exponential || (node->operand_count == 2 && b->large);
         break;
     default:
         break;
     }
+}
+
+static bool is_line(const Facts *all, const Graph *graph, const Node *node) {
+    if (node->kind != NODE_APPLY)
+        return node->kind == NODE_PARAMETER;
+    if (node->op == OP_NEG)
+        return all[node->operands[0]].line;
+    if (node->op != OP_ADD && node->op != OP_SUB && node->op != OP_MUL && node->op != OP_DIV)
+        return false;
+    const bool first = all[node->operands[0]].line;
+    mpq_srcptr const other = graph_rational(graph, node->operands[first]);
+    return all[node->operands[!first]].line && other && mpq_sgn(other) != 0;
 }
 
 static Facts *find_facts(const Model *model, NodeId f, const Context *context) {
@@ -64,9 +79,13 @@ static Facts *find_facts(const Model *model, NodeId f, const Context *context) {
     Facts *const facts = NEW(Facts, graph_size(graph));
     for (size_t k = 0; k < count; k++) {
         const Node *const node = graph_node(graph, nodes[k]);
-        facts[nodes[k]] = (Facts){.at_least_zero = !(ranges[k].lo < 0),
-                                  .at_most_zero = ranges[k].hi <= 0,
-                                  .positive = ranges[k].lo > 0};
+        const Interval range = ranges[k];
+        const bool line = is_line(facts, graph, node);
+        facts[nodes[k]] = (Facts){.at_least_zero = !(range.lo < 0),
+                                  .at_most_zero = range.hi <= 0,
+                                  .positive = range.lo > 0 || (line && range.lo == 0),
+                                  .line = line,
+                                  .large = range.hi > 4};
         if (node->kind == NODE_APPLY)
             add_structure(&facts[nodes[k]], facts, node);
     }

@@ -7,7 +7,7 @@
 #include "runtime/dag/model.h"
 
 /* A node that on the lowered model's box equals log f, or log -f if `negate` is set, and is defined at the
- * same points. NO_NODE if the graph is full. */
+ * same points but for a set of no volume. NO_NODE if the graph is full. */
 NodeId logarithm_of(bool *may_be_negative, Model *model, NodeId f, bool negate, const Context *context);
 
 #endif

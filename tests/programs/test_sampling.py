@@ -218,9 +218,9 @@ def test_tails_and_domains_fit():
 
 
 def test_models_of_different_dimension():
-    result, = values("model point; return 1; end\nmodel line; param x in [0, 2]; return x; end\n"
+    result, = values("model level; param z in [0, 1]; return 1; end\nmodel line; param x in [0, 2]; return x; end\n"
                      "model square; param x in [0, 1]; param y in [0, 1]; return 5; end\n"
-                     f"print sample {{point, line, square}} with n = 8000, seed = {seed()}")
+                     f"print sample {{level, line, square}} with n = 8000, seed = {seed()}")
     draws = result["draws"]
     for model, probability in enumerate(["1/8", "2/8", "5/8"], 1):
         assert holds(result["probabilities"][model - 1], probability)

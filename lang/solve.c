@@ -4,6 +4,7 @@
 #include "lang/proof.h"
 
 enum { SHOWN_POINTS = 20 };
+static const char ENDLESS[] = "there may be no end to the roots; narrow the ranges, or set `boxes`";
 
 typedef struct {
     KeptModels models;
@@ -24,11 +25,14 @@ static void describe_status(Buffer *buffer, const SearchResult *found) {
     else if (found->status == SEARCH_UNIQUE)
         buffer_printf(buffer, "Proved: there %s exactly %zu root%s.", count == 1 ? "is" : "are", count,
                       plural(count));
+    else if (count == 1)
+        buffer_add(buffer, "Proved: every root lies in the bounds below.");
     else
-        buffer_printf(buffer, "Proved: every root lies in %s%zu cluster%s, of which %zu hold%s exactly one.",
-                      count == 1 ? "" : "one of ", count, plural(count), unique, unique == 1 ? "s" : "");
-    if (found->status == SEARCH_STOPPED && found->limit == SEARCH_LIMIT_BOXES && count >= SOLVE_ROOT_LIMIT)
-        buffer_add(buffer, "\nStopped: there may be no end to the roots; narrow the ranges, or set `boxes`.");
+        buffer_printf(
+            buffer, "Proved: every root lies in one of %zu places; %zu of them %s known to hold exactly one.",
+            count, unique, unique == 1 ? "is" : "are");
+    if (found->status == SEARCH_STOPPED && found->limit == SEARCH_LIMIT_STALLED)
+        buffer_printf(buffer, "\nStopped: %s.", ENDLESS);
     else if (found->status == SEARCH_STOPPED)
         buffer_printf(buffer, "\nStopped: %s.", limit_reason(found->limit));
 }
@@ -93,7 +97,9 @@ static Value result_of(Call *call, SolveNotes *notes) {
                    ? record_new()
                    : call_report(call, kept_model(&notes->models, found->points.items[0].model), first));
     record_add(fields, "boxes", value_from_integer((int64_t)found->boxes));
-    if (found->status == SEARCH_STOPPED)
+    if (found->status == SEARCH_STOPPED && found->limit == SEARCH_LIMIT_STALLED)
+        call_warn(call, "solve stopped early, with bounds that still hold: %s", ENDLESS);
+    else if (found->status == SEARCH_STOPPED)
         warn_of_limit(call, found->limit);
     return result_new(&ROOTS_CLASS, fields, notes);
 }

@@ -28,7 +28,7 @@ typedef struct {
 } Flood;
 
 static double center_of(Interval side) {
-    return fmax(side.lo, -DBL_MAX) / 4 + fmin(side.hi, DBL_MAX) / 4;
+    return (side.lo > -DBL_MAX ? side.lo : -DBL_MAX) / 4 + (side.hi < DBL_MAX ? side.hi : DBL_MAX) / 4;
 }
 
 static void hull_into(Interval *hull, const Interval *box, size_t dimension) {
@@ -38,18 +38,35 @@ static void hull_into(Interval *hull, const Interval *box, size_t dimension) {
     }
 }
 
-static int compare_entries(const void *a, const void *b) {
-    const double left = ((const Entry *)a)->key, right = ((const Entry *)b)->key;
-    return (left > right) - (left < right);
+/* Hoare's selection: no key before the middle entry exceeds one from there on. */
+static void split_at_median(Entry *run, size_t count) {
+    const ptrdiff_t middle = (ptrdiff_t)count / 2;
+    for (ptrdiff_t first = 0, last = (ptrdiff_t)count - 1; first < last;) {
+        const double pivot = run[middle].key;
+        ptrdiff_t i = first, j = last;
+        while (i <= j) {
+            while (run[i].key < pivot)
+                i++;
+            while (run[j].key > pivot)
+                j--;
+            if (i <= j) {
+                const Entry kept = run[i];
+                run[i++] = run[j];
+                run[j--] = kept;
+            }
+        }
+        first = j < middle ? i : first;
+        last = middle < i ? j : last;
+    }
 }
 
-/* Sorts a run along the coordinate in which its boxes lie furthest apart, for their size. */
-static void sort_run(Flood *flood, Entry *run, size_t count) {
+/* Halves a run along the coordinate in which its boxes lie furthest apart, for their size. */
+static void halve_run(Flood *flood, Entry *run, size_t count) {
     size_t best = 0;
     double best_spread = 0;
     for (size_t k = 0; k < flood->dimension; k++) {
         double least = INFINITY, most = -INFINITY, size = (flood->slack ? flood->slack[k] : 0) + DBL_MIN;
-        for (size_t i = 0; i < count; i += 1 + count / 64) {
+        for (size_t i = 0; i < count; i += 1 + count / 16) {
             const Interval side = flood->boxes[run[i].box * flood->dimension + k];
             least = fmin(least, center_of(side));
             most = fmax(most, center_of(side));
@@ -62,7 +79,7 @@ static void sort_run(Flood *flood, Entry *run, size_t count) {
     }
     for (size_t i = 0; i < count; i++)
         run[i].key = center_of(flood->boxes[run[i].box * flood->dimension + best]);
-    qsort(run, count, sizeof *run, compare_entries);
+    split_at_median(run, count);
 }
 
 static void build(Flood *flood, size_t node, Entry *run, size_t count) {
@@ -75,7 +92,7 @@ static void build(Flood *flood, size_t node, Entry *run, size_t count) {
             hull_into(hull, flood->boxes + run[i].box * dimension, dimension);
         return;
     }
-    sort_run(flood, run, count);
+    halve_run(flood, run, count);
     build(flood, 2 * node + 1, run, count / 2);
     build(flood, 2 * node + 2, run + count / 2, count - count / 2);
     hull_into(hull, flood->hulls + (2 * node + 1) * dimension, dimension);

@@ -35,6 +35,7 @@ typedef struct {
     double best; /* f has this value or less at some point of the domain */
     Spans heap, finished;
     size_t extra;
+    bool has_wide_data; /* a point's value was wider than rounding explains */
 } Pruner;
 
 static void heap_push(Spans *heap, Span span) {
@@ -151,6 +152,7 @@ static bool is_finished(Pruner *pruner, const Span *span) {
     /* The width of a point's value, from rounding or from interval data, is beyond the reach of any cut. */
     const double noise = interval_is_bounded(span->at_center) ? interval_width(span->at_center) : 0;
     const bool is_noisy = noise > tolerance(pruner) / 2 && interval_mag(span->slope) * width <= noise / 64;
+    pruner->has_wide_data |= is_noisy && noise > 0x1p-36 * fmax(1, interval_mag(span->at_center));
     if (!(gap <= tolerance(pruner)) && !is_noisy)
         return false;
     return isfinite(pruner->options->xtol) || width <= 1e-8 * fmax(1, interval_mag(span->x)) ||
@@ -300,9 +302,9 @@ static void conclude(Pruner *pruner) {
         number_from_interval(clusters.count > 0 ? oriented(pruner, lower, pruner->best) : INTERVAL_EMPTY);
     const double width = pruner->best - lower;
     if (clusters.count > 0 && result->limit == SEARCH_LIMIT_NONE && !(width <= tolerance(pruner) / 0.9995))
-        result->limit = isinf(lower)                                              ? SEARCH_LIMIT_UNBOUNDED
-                        : isfinite(width) && width > 1e-10 * fmax(1, fabs(lower)) ? SEARCH_LIMIT_DATA
-                                                                                  : SEARCH_LIMIT_PRECISION;
+        result->limit = isinf(lower)            ? SEARCH_LIMIT_UNBOUNDED
+                        : pruner->has_wide_data ? SEARCH_LIMIT_DATA
+                                                : SEARCH_LIMIT_PRECISION;
     result->status = clusters.count == 0                                     ? SEARCH_INFEASIBLE
                      : result->limit != SEARCH_LIMIT_NONE                    ? SEARCH_STOPPED
                      : clusters.count == 1 && result->points.items[0].unique ? SEARCH_UNIQUE

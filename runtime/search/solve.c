@@ -323,10 +323,12 @@ static SearchLimit check_limits(const Sweep *sweep) {
     const Solver *solver = sweep->solver;
     const size_t sides =
         sweep->current.capacity + sweep->next.capacity + solver->proved.capacity + solver->undecided.capacity;
-    if (solver->allowance->limits.boxes == search_options_default().limits.boxes &&
-        solver->proved.count + (isinf(solver->xtol) ? solver->undecided.count / 8 : 0) >=
-            SOLVE_ROOT_LIMIT * sweep->dimension)
-        return SEARCH_LIMIT_BOXES;
+    /* On a line, nearly every box that is left holds a root. */
+    const size_t waiting = sweep->current.count + sweep->next.count + solver->undecided.count;
+    const size_t roots = solver->proved.count / sweep->dimension +
+                         (sweep->dimension == 1 && isinf(solver->xtol) ? waiting / 2 : 0);
+    if (solver->allowance->limits.boxes == UINT64_MAX && roots >= SOLVE_ROOT_LIMIT)
+        return SEARCH_LIMIT_STALLED;
     return allowance_check(solver->allowance,
                            2 * sides * sizeof(Interval)); /* half is kept for the clusters */
 }

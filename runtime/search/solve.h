@@ -4,7 +4,7 @@
 
 #include "runtime/search/search.h"
 
-/* Without a limit on boxes, a search still stops after this many roots: there may be no end to them. */
+/* Without a limit on boxes, a search stalls at about this many roots: there may be no end to them. */
 enum { SOLVE_ROOT_LIMIT = 100000 };
 
 /* Each model has as many outputs as parameters, need not be lowered and is not changed. Every box is made

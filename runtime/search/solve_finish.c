@@ -24,7 +24,9 @@ typedef struct {
  * exactly on the end of its range. */
 static void file_root(Finish *finish, Interval *box) {
     const Parameter *parameters = finish->solver->lowered->parameters.items;
-    zero_shrink(finish->solver->prover, box, finish->all);
+    if (finish->solver->result->limit == SEARCH_LIMIT_NONE ||
+        finish->roots.count < ATTEMPTS_WHEN_STOPPED * finish->dimension)
+        zero_shrink(finish->solver->prover, box, finish->all);
     memcpy(finish->region, box, finish->dimension * sizeof *box);
     if (narrowing_apply(&finish->narrowing, finish->region, NARROWING_PASSES))
         memcpy(box, finish->region, finish->dimension * sizeof *box);
@@ -37,8 +39,10 @@ static void file_root(Finish *finish, Interval *box) {
     }
     const Truth allowed = requirements_hold(finish->requirements, box);
     if (allowed != TRUTH_FALSE)
-        cover_add(inside && allowed == TRUTH_TRUE ? &finish->roots : &finish->doubtful, box,
-                  finish->dimension);
+        cover_add((inside && allowed == TRUTH_TRUE) || solver_has_rational_root(finish->solver, box)
+                      ? &finish->roots
+                      : &finish->doubtful,
+                  box, finish->dimension);
 }
 
 /* True if the hull holds no root but the one that this files, if any. */
@@ -63,6 +67,13 @@ static bool resolve(Finish *finish, const Interval *hull) {
         return false;
     if (meets)
         file_root(finish, finish->box);
+    return true;
+}
+
+static bool is_narrow(const Interval *box, size_t dimension) {
+    for (size_t k = 0; k < dimension; k++)
+        if (!(interval_width(box[k]) <= 0x1p-20 * fmax(1, interval_mig(box[k]))))
+            return false;
     return true;
 }
 
@@ -93,7 +104,9 @@ static bool resolve_clusters(Finish *finish, Cover list, bool are_roots, size_t 
             cover_add(&finish->roots, hulls + c * n, n);
             resolved[c] = true;
         } else {
-            resolved[c] = c < attempts && !context_interrupted(finish->solver->allowance->context) &&
+            const bool is_tried = attempts > 0 && (attempts == SIZE_MAX || is_narrow(hulls + c * n, n));
+            attempts -= is_tried && attempts < SIZE_MAX;
+            resolved[c] = is_tried && !context_interrupted(finish->solver->allowance->context) &&
                           resolve(finish, hulls + c * n);
         }
     for (size_t i = 0; i < count; i++)
@@ -154,6 +167,8 @@ static void add_root(Finish *finish, size_t index, const Interval *box) {
 /* Rounding errors scatter boxes around a multiple root, so clusters that nearly touch count as one. */
 static size_t label_doubtful(size_t *labels, const Cover *list, size_t n) {
     const size_t count = list->count / n, pieces = cluster_label(labels, list->items, count, n, NULL);
+    if (pieces <= 1)
+        return pieces;
     Interval *hulls = hulls_of(list->items, labels, count, pieces, n);
     double *slack = NEW(double, pieces *n);
     for (size_t k = 0; k < pieces * n; k++)
@@ -164,7 +179,7 @@ static size_t label_doubtful(size_t *labels, const Cover *list, size_t n) {
         for (size_t k = 0; k < n; k++)
             widened[i * n + k] = interval_add(
                 widened[i * n + k], (Interval){-slack[labels[i] * n + k], slack[labels[i] * n + k]});
-    const size_t clusters = pieces > 1 ? cluster_label(labels, widened, count, n, NULL) : pieces;
+    const size_t clusters = cluster_label(labels, widened, count, n, NULL);
     free(hulls);
     free(slack);
     free(widened);

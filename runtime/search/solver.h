@@ -1,4 +1,4 @@
-/* What the two halves of solve share. solve.c covers the roots with boxes, and solve_finish.c makes points of
+/* What the parts of solve share. solve.c covers the roots with boxes, and solve_finish.c makes points of
  * them. Everything here needs upward rounding. */
 #ifndef RIG_SEARCH_SOLVER_H
 #define RIG_SEARCH_SOLVER_H
@@ -23,6 +23,9 @@ typedef struct {
 } Solver;
 
 void cover_add(Cover *list, const Interval *box, size_t dimension);
+/* Whether exact arithmetic finds a root of the domain in a narrow box, at its simplest rational point. That
+ * decides a root which lies on the very edge of the domain. */
+bool solver_has_rational_root(const Solver *solver, const Interval *box);
 /* Appends the points of model number `index`, and their boxes, to the result. */
 void solver_finish(Solver *solver, size_t index);
 

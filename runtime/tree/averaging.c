@@ -183,6 +183,11 @@ FrechetEnd averaging_descend(Averaging *averaging, size_t *iterations, size_t li
     for (size_t idle_rounds = 0;; ++*iterations) {
         const bool arrived = orthant_descend(&orthant, iterations, limit);
         point_copy(&averaging->point, &orthant.point);
+        /* An edge that nothing conflicts with has a plain average, which should be right in its last digit.
+         */
+        for (size_t e = 0; arrived && e < orthant.point.count; e++)
+            if (orthant.stiffness[e] == 0)
+                averaging->point.lengths[e] = fmax(orthant.totals[e] / orthant.curvature, LEAST_LENGTH);
         averaging_survey(averaging);
         averaging_resolve(averaging, arrived ? averaging->effort : 0);
         idle_rounds += orthant.value >= lowest - orthant.noise;

@@ -2,11 +2,12 @@
 
 import itertools
 import random
+import re
 from decimal import Decimal
 from fractions import Fraction
 
 import tree_oracle as oracle
-from support import ends, holds, seed, shared, trials, values
+from support import ROOT, ends, holds, seed, shared, trials, values
 
 
 def listed(trees, rng, rooted=False):
@@ -152,3 +153,10 @@ def test_no_step_improves_a_median():
             assert total(oracle.between(x, tree, Decimal(step))) > total(x) - Decimal("1e-11")
         if ends(median["radius"])[1] < 1:
             assert min(oracle.distance(x, tree) for tree in trees) <= median["radius"] < 1e-9
+
+
+def test_examples():
+    summary = values((ROOT / "examples/mean_tree.rig").read_text())[0]
+    assert summary["tree"] == "(human:0.105,chimp:0.125,(gorilla:0.155,orang:0.225,gibbon:0.29):0.055);"
+    *_, mean = values((ROOT / "examples/posterior_mean_tree.rig").read_text() + "print frechet_mean(trees)\n")
+    assert mean["radius"] < 1e-12 and re.search(r"\(c:[\d.]+,d:[\d.]+\)|\(d:[\d.]+,c:[\d.]+\)", mean["tree"])

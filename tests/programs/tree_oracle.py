@@ -128,7 +128,7 @@ def distance(a, b):
 
 def between(a, b, s):
     _, support, others = geodesic(a, b)
-    tree = {e: (1 - s) * a.get(e, ZERO) + s * b.get(e, ZERO) for e in others}
+    tree = {e: (1 - s) * a.get(e, ZERO) + s * b.get(e, ZERO) for e in others | {e for e in a if len(e) == 1}}
     for gone, come in support:
         balance = (1 - s) * norm(a, gone) - s * norm(b, come)
         source, clades = (a, gone) if balance > 0 else (b, come)

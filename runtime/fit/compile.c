@@ -3,6 +3,7 @@
  * gives the same function, so it may count as a constant. */
 #include <string.h>
 
+#include "runtime/dag/worklist.h"
 #include "runtime/fit/program.h"
 
 /* A product is rescaled when it has this many factors. A tree's has two for each leaf. */
@@ -443,7 +444,7 @@ static void mark_uses(Compiler *compiler, const NodeId *nodes, size_t count) {
     compiler->observes_bent_rows = bent_sums <= PROBE_LIMIT;
 }
 
-/* Whether the sum can be built from its terms: the graph may have simplified some away. */
+/* A sum that simplifies to a node that was there before it may come before its terms. */
 static bool terms_are_built(const Compiler *compiler, const UnrolledSum *sum) {
     for (size_t k = 0; k < 2 * sum->count; k++) {
         const NodeId id = (k % 2 ? sum->weights : sum->terms)[k / 2];
@@ -453,20 +454,36 @@ static bool terms_are_built(const Compiler *compiler, const UnrolledSum *sum) {
     return true;
 }
 
-void plan_compile(Plan *plan, const Model *model, const NodeId *roots, size_t root_count, Unrolled unrolled) {
-    Compiler compiler = {
-        .plan = plan, .graph = model->graph, .entries = NEW(Entry, graph_size(model->graph))};
-    plan->dimension = model->parameters.count;
-    size_t count;
-    NodeId *const nodes = graph_reachable(&count, model->graph, roots, root_count);
-    mark_uses(&compiler, nodes, count);
-    for (size_t k = 0; k < unrolled.count && !compiler.observes_rows; k++) {
-        Entry *const entry = &compiler.entries[unrolled.sums[k].node];
-        if (!entry->bent && graph_node(model->graph, unrolled.sums[k].node)->varies) {
-            entry->unrolled = &unrolled.sums[k];
-            compiler.observes_bent_rows = false;
+/* The nodes to compile: the roots', and the terms of the unrolled sums that stand in for sums over data. */
+static NodeId *analyse(size_t *count, Compiler *compiler, const NodeId *roots, size_t root_count, Unrolled unrolled) {
+    NodeList nodes = worklist_reach(compiler->graph, roots, root_count, NULL, NULL);
+    mark_uses(compiler, nodes.items, nodes.count);
+    const size_t reached = nodes.count;
+    for (const UnrolledSum *sum = unrolled.sums; !compiler->observes_rows && unrolled.count-- > 0; sum++) {
+        Entry *const entry = &compiler->entries[sum->node];
+        if (worklist_position((NodeList){nodes.items, reached, reached}, sum->node) == reached || entry->bent ||
+            !graph_node(compiler->graph, sum->node)->varies)
+            continue;
+        entry->unrolled = sum;
+        compiler->observes_bent_rows = false;
+        for (size_t k = 0; k < sum->count; k++) {
+            ARRAY_PUSH(nodes, sum->terms[k]);
+            ARRAY_PUSH(nodes, sum->weights[k]);
         }
     }
+    *count = nodes.count;
+    if (nodes.count == reached)
+        return nodes.items;
+    NodeId *const all = graph_reachable(count, compiler->graph, nodes.items, nodes.count);
+    free(nodes.items);
+    return all;
+}
+
+void plan_compile(Plan *plan, const Model *model, const NodeId *roots, size_t root_count, Unrolled unrolled) {
+    Compiler compiler = {.plan = plan, .graph = model->graph, .entries = NEW(Entry, graph_size(model->graph))};
+    plan->dimension = model->parameters.count;
+    size_t count;
+    NodeId *const nodes = analyse(&count, &compiler, roots, root_count, unrolled);
     for (size_t n = 0; n < count; n++) {
         const Node *const node = graph_node(model->graph, nodes[n]);
         Entry *const entry = &compiler.entries[nodes[n]];

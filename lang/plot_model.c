@@ -48,7 +48,7 @@ static Interval value_range(const Surface *surface, size_t axis_count, Focus foc
     }
     qsort(sorted, count, sizeof *sorted, compare_doubles);
     Interval range = count ? (Interval){sorted[0], sorted[count - 1]} : INTERVAL_EMPTY;
-    const size_t trimmed = count / (focus && axis_count == 2 ? 4 : 10);
+    const size_t trimmed = focus && axis_count == 2 ? count / 2 : count / 10;
     const Interval bulk = count ? (Interval){sorted[trimmed], sorted[count - 1 - trimmed]} : INTERVAL_EMPTY;
     free(sorted);
     bool may_cut[2];
@@ -199,6 +199,25 @@ static Interval search_side(Interval range, Interval boxes) {
                                                             : range;
 }
 
+/* Where each equation may hold. */
+static Panel *add_zero_sets(Plot *plot, Slice slice) {
+    Panel *const panel = plot_add_panel(plot, &slice, NULL);
+    panel->y.hidden = slice.axis_count == 1;
+    for (; slice.axis_count == 2 && slice.model->parameters.count == 2 && slice.output < 2; slice.output++) {
+        Surface surface;
+        if (!plot_surface(&surface, plot, &slice, 2 * MAP_CELLS))
+            return NULL;
+        Layer *const zeros = panel_add_layer(panel, LAYER_BOXES, colour_of_series(2 * slice.output), 0, 0,
+                                             slice.output ? "equation 2" : "equation 1");
+        for (size_t i = 0; i < surface.cells * surface.cells; i++)
+            if (interval_contains(surface.bounds[i], 0))
+                layer_add(zeros, surface_cell(panel->x.range, i % surface.cells, surface.cells),
+                          surface_cell(panel->y.range, i / surface.cells, surface.cells));
+        surface_free(&surface);
+    }
+    return panel;
+}
+
 static Panel *add_search_background(Plot *plot, const Slice *slice, const ScriptModel *model, Focus focus) {
     Buffer label = {0};
     buffer_printf(&label, "%s%s", value_label(model),
@@ -206,8 +225,7 @@ static Panel *add_search_background(Plot *plot, const Slice *slice, const Script
     Panel *panel = NULL;
     Surface surface;
     if (slice->model->outputs.count != 1) {
-        panel = plot_add_panel(plot, slice, NULL);
-        panel->y.hidden = slice->axis_count == 1;
+        panel = add_zero_sets(plot, *slice);
     } else if (slice->axis_count == 1) {
         panel = add_graph(plot, slice, label.bytes, 0, focus);
     } else if (plot_surface(&surface, plot, slice, MAP_CELLS)) {
@@ -222,21 +240,35 @@ static Panel *add_search_background(Plot *plot, const Slice *slice, const Script
     return panel;
 }
 
-static void add_remaining_boxes(Panel *panel, const Slice *slice, const SearchResult *result, size_t model) {
-    const bool are_roots = result->points.count > 0 && !result->points.items[0].value;
-    Layer *const open = panel_add_layer(panel, LAYER_TARGETS, 0xd55e0060, COLOUR_RED, 0.8, "remaining boxes");
+static void add_remaining_boxes(Panel *panel, const Slice *slice, const SearchResult *result, size_t model,
+                                bool are_roots) {
+    const bool is_map = slice->axis_count == 2;
+    if (are_roots && !is_map)
+        layer_add(panel_add_layer(panel, LAYER_SEGMENTS, 0, COLOUR_GREY, 0.6, NULL), INTERVAL_ENTIRE,
+                  interval_point(0));
+    Layer *const boxes = panel_add_layer(panel, LAYER_BOXES, 0xf0a868b0, COLOUR_RED, 0.6, NULL);
+    Layer *const open = panel_add_layer(panel, LAYER_RINGS, 0, COLOUR_RED, 1.6, NULL);
     Layer *const unique =
-        panel_add_layer(panel, LAYER_TARGETS, 0xc2185b60, 0xc2185bff, 0.8,
+        panel_add_layer(panel, LAYER_RINGS, 0, 0xc2185bff, 1.6,
                         are_roots ? "root, proved unique in its box" : "optimum, proved unique in its box");
+    Interval *const heights = NEW(Interval, result->points.count);
+    for (size_t i = 0; i < result->points.count; i++) {
+        const SearchPoint *const point = &result->points.items[i];
+        if (point->model != model)
+            continue;
+        heights[i] = is_map      ? number_to_interval(point->at[slice->axes[1]])
+                     : are_roots ? interval_point(0)
+                                 : number_to_interval(point->value);
+        layer_add(point->unique ? unique : open, number_to_interval(point->at[slice->axes[0]]), heights[i]);
+    }
     for (size_t i = 0; i < result->remaining.count; i++) {
         const SearchBox *const box = &result->remaining.items[i];
-        const SearchPoint *const point = &result->points.items[box->point];
         if (box->model == model)
-            layer_add(point->unique ? unique : open, box->ends[slice->axes[0]],
-                      slice->axis_count == 2 ? box->ends[slice->axes[1]]
-                      : point->value         ? number_to_interval(point->value)
-                                             : interval_point(0));
+            layer_add(boxes, box->ends[slice->axes[0]],
+                      is_map ? box->ends[slice->axes[1]] : heights[box->point]);
     }
+    figure_set_text(&boxes->legend, open->marks.count ? "remaining boxes" : NULL);
+    free(heights);
 }
 
 bool plot_search(Plot *plot) {
@@ -271,7 +303,7 @@ bool plot_search(Plot *plot) {
     Panel *const panel =
         set_sides(box, plot, &slice, sides) ? add_search_background(plot, &slice, model, focus) : NULL;
     if (panel)
-        add_remaining_boxes(panel, &slice, result, index);
+        add_remaining_boxes(panel, &slice, result, index, is_solve);
     free(box);
     return panel != NULL;
 }

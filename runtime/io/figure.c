@@ -198,9 +198,13 @@ void figure_add_tree(Figure *figure, const Tree *tree) {
         if (node->child_count)
             layer_add(edges[0], interval_point(at.x),
                       (Interval){places[i - 1].y, places[node->first_child].y});
+        const Interval length =
+            to_scale && i < tree_edge_count(tree) ? edge_length(tree, i) : interval_point(0);
+        const double overhang =
+            !node->child_count && isfinite(length.hi) ? length.hi - interval_mid(length) : 0;
         if (*node->name && row >= 4)
             panel_add_note(panel,
-                           (Note){at.x, at.y, 5, 0,
+                           (Note){at.x + overhang, at.y, 5, 0,
                                   .lettering = {fmin(node->child_count ? 9 : 12, floor(0.85 * row)),
                                                 node->child_count ? 0x595959ff : COLOUR_INK}},
                            node->name);
@@ -216,8 +220,7 @@ void figure_add_tree(Figure *figure, const Tree *tree) {
         }
         const double start = places[node->parent].x;
         layer_add(edges[class], (Interval){start, at.x}, interval_point(at.y));
-        const Interval length = edge_length(tree, i);
-        if (to_scale && interval_width(length) > 1e-3 * interval_mag(length)) {
+        if (interval_width(length) > 1e-3 * interval_mag(length)) {
             layer_add(doubts, (Interval){start + length.lo, start + length.hi},
                       (Interval){at.y - 0.15, at.y + 0.15});
             figure_set_text(&doubts->legend, "range of the edge's length");

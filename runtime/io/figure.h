@@ -20,7 +20,7 @@ Colour colour_of_series(size_t index);
 
 typedef enum {
     LAYER_BOXES,
-    LAYER_TARGETS,  /* boxes, with a ring around each that is too small to notice */
+    LAYER_RINGS,    /* around each mark that is too small to notice */
     LAYER_POINTS,   /* with a bar along each side that has width */
     LAYER_LINE,     /* through the midpoints, broken at an empty mark */
     LAYER_SEGMENTS, /* from (x.lo, y.lo) to (x.hi, y.hi), whichever end is greater */

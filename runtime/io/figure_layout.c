@@ -113,7 +113,7 @@ static Steps y_ticks(const Panel *panel, Interval range, double height) {
 
 static Steps x_ticks(const View *view, const Panel *panel) {
     const double width = view->frame.right - view->frame.left;
-    const Steps steps = round_steps(view->x, width / 46, panel->x.whole);
+    const Steps steps = round_steps(view->x, width / 52, panel->x.whole);
     const double most = width / (widest_label(view->canvas, &steps) + 14);
     return (double)steps.count > most ? round_steps(view->x, most, panel->x.whole) : steps;
 }
@@ -183,6 +183,9 @@ static View panel_view(Canvas *canvas, const Panel *panel, Rectangle cell, doubl
     view.frame.top += panel->title ? LINE + 2 : 4;
     view.frame.bottom = fmax(view.frame.top + 10,
                              cell.bottom - (panel->x.hidden ? 0 : TICK + LINE + (panel->x.label ? LINE : 0)));
+    /* On whole pixels, the edges of stacked shades do not show through each other. */
+    view.frame = (Rectangle){round(view.frame.left), round(view.frame.top), round(view.frame.right),
+                             round(view.frame.bottom)};
     return view;
 }
 
@@ -228,7 +231,7 @@ static Rectangle draw_panel(View view, const Panel *panel, Rectangle cell, const
 static void draw_key(Canvas *canvas, const Layer *layer, double x, double y) {
     if (layer->kind == LAYER_BOXES) {
         canvas_rectangle(canvas, (Rectangle){x, y - 5, x + KEY_WIDTH, y + 5});
-    } else if (layer->kind == LAYER_POINTS || layer->kind == LAYER_TARGETS) {
+    } else if (layer->kind == LAYER_POINTS || layer->kind == LAYER_RINGS) {
         canvas_circle(canvas, x + KEY_WIDTH - 6, y, layer->kind == LAYER_POINTS ? 3 : 5);
     } else {
         canvas_move(canvas, x, y);
@@ -300,8 +303,9 @@ static void draw_figure(Canvas *canvas, const Figure *figure) {
                            cell, &levels, figure->width);
     }
     if (is_shaded)
-        draw_colour_scale(canvas, figure, &levels,
-                          (Rectangle){area.right + 8, frame.top, area.right + 8 + SCALE_WIDTH, frame.bottom});
+        draw_colour_scale(
+            canvas, figure, &levels,
+            (Rectangle){round(area.right) + 8, frame.top, round(area.right) + 8 + SCALE_WIDTH, frame.bottom});
 }
 
 static ROUNDED bool draw_and_save(const Figure *figure, const char *path, Error *error) {

@@ -158,15 +158,13 @@ static void draw_segments(const View *view, const Layer *layer) {
 
 void draw_layer(const View *view, const Layer *layer) {
     static void (*const drawers[])(const View *, const Layer *) = {
-        [LAYER_BOXES] = draw_boxes, [LAYER_TARGETS] = draw_boxes,     [LAYER_POINTS] = draw_points,
+        [LAYER_BOXES] = draw_boxes, [LAYER_RINGS] = draw_rings,       [LAYER_POINTS] = draw_points,
         [LAYER_LINE] = draw_line,   [LAYER_SEGMENTS] = draw_segments,
     };
-    canvas_clip(view->canvas, &view->frame);
+    /* An optimum on the boundary keeps its whole ring. */
+    canvas_clip(view->canvas, layer->kind == LAYER_RINGS ? NULL : &view->frame);
     drawers[layer->kind](view, layer);
     canvas_clip(view->canvas, NULL);
-    /* An optimum on the boundary keeps its whole ring. */
-    if (layer->kind == LAYER_TARGETS)
-        draw_rings(view, layer);
 }
 
 /* From dark blue through green to pale yellow, growing evenly lighter, so that it also prints in grey. */

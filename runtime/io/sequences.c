@@ -4,6 +4,7 @@
 
 #include "runtime/io/scanner.h"
 #include "runtime/io/text.h"
+#include "runtime/tree/pages.h"
 
 void sequence_file_free(SequenceFile *file) {
     for (size_t i = 0; i < file->sequences.count; i++) {
@@ -12,6 +13,7 @@ void sequence_file_free(SequenceFile *file) {
     }
     free(file->sequences.items);
     free(file->storage.items);
+    free(file->block);
     column_release(file->counts);
     *file = (SequenceFile){0};
 }
@@ -24,11 +26,30 @@ size_t sequence_file_add(SequenceFile *file, const char *name, const char *name_
     return file->sequences.count - 1;
 }
 
-/* Whether eight bytes are all from 64 to 127, as letters are. */
-static bool are_eight_letters(const char *at) {
+/* Whether none of eight bytes is a blank, a control or beyond ASCII, nor a digit unless those are kept. */
+static bool are_eight_states(const char *at, bool digits_are_states) {
+    const uint64_t ones = 0x0101010101010101;
     uint64_t word;
     memcpy(&word, at, sizeof word);
-    return (word & 0xc0c0c0c0c0c0c0c0) == 0x4040404040404040;
+    const uint64_t digits = (word + 0x50 * ones) & ~(word + 0x46 * ones);
+    return !((word | ~(word + 0x5f * ones) | (digits_are_states ? 0 : digits)) & 0x80 * ones);
+}
+
+/* Returns the end of what it wrote. */
+static char *copy_states(char *to, const char *at, const char *end, bool digits_are_states) {
+    while (at < end) {
+        if (end - at >= 8 && are_eight_states(at, digits_are_states)) {
+            memcpy(to, at, 8);
+            to += 8;
+            at += 8;
+        } else if (blank_size(at)) {
+            at += blank_size(at);
+        } else {
+            const char letter = *to = *at++;
+            to += letter != '\n' && (digits_are_states || !is_digit(letter));
+        }
+    }
+    return to;
 }
 
 void sequence_file_append(SequenceFile *file, size_t sequence, const char *start, const char *end,
@@ -37,20 +58,8 @@ void sequence_file_append(SequenceFile *file, size_t sequence, const char *start
         return;
     LetterArray *const letters = &file->storage.items[sequence];
     ARRAY_RESERVE(*letters, letters->count + (size_t)(end - start));
-    char *to = letters->items + letters->count;
-    for (const char *at = start; at < end;) {
-        if (end - at >= 8 && are_eight_letters(at)) {
-            memcpy(to, at, 8);
-            to += 8;
-            at += 8;
-        } else if (blank_size(at)) {
-            at += blank_size(at);
-        } else {
-            *to = *at++;
-            to += *to != '\n' && (digits_are_states || !is_digit(*to));
-        }
-    }
-    letters->count = (size_t)(to - letters->items);
+    letters->count = (size_t)(copy_states(letters->items + letters->count, start, end, digits_are_states) -
+                              letters->items);
     file->sequences.items[sequence].letters = letters->items;
     file->sequences.items[sequence].length = letters->count;
 }
@@ -66,8 +75,8 @@ bool looks_binary(const char *start, const char *end) {
 }
 
 /* Position numbers, as GenBank prints them, stand apart from the letters; other digits are faults. */
-static void append_numbered_line(SequenceFile *file, const char *line, const char *end, bool is_binary) {
-    if (!is_binary) {
+static char *copy_numbered_line(char *to, const char *line, const char *end, bool is_binary) {
+    if (!is_binary && line < end && (is_digit(*line) || is_digit(end[-1]))) {
         const char *const after_number = line + strspn(line, "0123456789"), *before_number = end;
         while (before_number > line && is_digit(before_number[-1]))
             before_number--;
@@ -76,7 +85,7 @@ static void append_numbered_line(SequenceFile *file, const char *line, const cha
         if (blank_size(after_number) || after_number == end)
             line = after_number;
     }
-    sequence_file_append(file, file->sequences.count - 1, line, end, true);
+    return copy_states(to, line, end, true);
 }
 
 /* Whether the lines up to the first that holds a state are binary. */
@@ -91,16 +100,20 @@ static bool fasta_is_binary(const char *text) {
 
 static void read_fasta(SequenceFile *file, const char *text, const SequenceHints *hints) {
     const bool is_binary = hints->type ? hints->type == SEQUENCE_BINARY : fasta_is_binary(text);
+    const size_t size = strlen(text);
+    char *to = file->block = prefer_huge_pages(NEW(char, size), size);
+    Sequence *sequence = NULL;
     size_t number = 1;
     for (const char *line = text; *line; number++) {
         const char *const start = after_blanks(line), *const end = strchrnul(start, '\n');
         if (*start == '>') {
             const char *const name = after_blanks(start + 1);
             const size_t added = sequence_file_add(file, name, word_end(name), number);
-            if (added > 0)
-                ARRAY_RESERVE(file->storage.items[added], file->sequences.items[added - 1].length + 128);
-        } else if (*start != ';' && *start != '#' && file->sequences.count > 0) {
-            append_numbered_line(file, start, before_blanks(start, end), is_binary);
+            sequence = &file->sequences.items[added];
+            sequence->letters = to;
+        } else if (*start != ';' && *start != '#' && sequence) {
+            to = copy_numbered_line(to, start, before_blanks(start, end), is_binary);
+            sequence->length = (size_t)(to - sequence->letters);
         }
         line = end + (*end == '\n');
     }

@@ -22,7 +22,8 @@ typedef ARRAY(char) LetterArray;
 
 typedef struct {
     ARRAY(Sequence) sequences;
-    ARRAY(LetterArray) storage; /* the letters of each */
+    ARRAY(LetterArray) storage; /* the letters of each, */
+    char *block;                /* or those of all */
     SequenceType type;          /* if the file declares one */
     Column *counts;             /* NULL unless the file counts its columns */
     Error doubt;                /* a warning, if its message is not empty */

@@ -115,7 +115,7 @@ bool surface_compute(Surface *surface, const Slice *slice, size_t cells, bool ma
         return false;
     Survey survey = {
         .slice = slice, .dimension = model->parameters.count, .constraint_count = model->constraints.count};
-    survey.jet = jet_new(model->graph, model->outputs.items[0], survey.dimension, 1, error);
+    survey.jet = jet_new(model->graph, model->outputs.items[slice->output], survey.dimension, 1, error);
     if (survey.jet && survey.constraint_count)
         survey.constraint_tape =
             tape_new(model->graph, model->constraints.items, survey.constraint_count, survey.dimension);

@@ -6,7 +6,8 @@
 #include "runtime/dag/model.h"
 
 typedef struct {
-    const Model *model;  /* with one output */
+    const Model *model;
+    size_t output;
     const Interval *box; /* bounded along the axes; elsewhere, where the other parameters are held */
     size_t axis_count, axes[2];
 } Slice;

@@ -6,7 +6,6 @@
 #include <stdint.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -14,8 +13,9 @@
 #include <zlib.h>
 
 #include "runtime/memory.h"
+#include "runtime/tree/pages.h"
 
-enum { READ_BLOCK = 1 << 16, HUGE_PAGE = 1 << 21, SNIFFED_BYTES = 4096, END_OF_FILE_MARK = 0x1a };
+enum { READ_BLOCK = 1 << 16, SNIFFED_BYTES = 4096, END_OF_FILE_MARK = 0x1a };
 
 typedef ARRAY(char) Bytes;
 
@@ -222,13 +222,6 @@ static bool make_plain(PlainText *text, Error *error) {
         repair_utf8(text);
     unify_line_ends(text);
     return true;
-}
-
-/* Page faults would otherwise take most of the time of reading a large file. */
-static void prefer_huge_pages(char *block, size_t size) {
-    const size_t skipped = HUGE_PAGE - (uintptr_t)block % HUGE_PAGE;
-    if (size > skipped + HUGE_PAGE)
-        madvise(block + skipped, (size - skipped) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
 }
 
 static bool read_all(PlainText *text, int descriptor, Error *error) {

@@ -3,7 +3,9 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { GUESSING_LETTERS = 1 << 20, NO_BYTE = 0xff, NO_CODON = 0xffff, HASH_BLOCK = 4096 };
+#include "runtime/tree/pages.h"
+
+enum { GUESSING_LETTERS = 1 << 20, NO_BYTE = 0xff, NO_CODON = 0xffff, BLOCK = 4096 };
 
 /* DNA if every letter can be, or if nearly all are plain bases: a stray letter is then reported as one. */
 static SequenceType guess_type(const Sequence *sequences, size_t count) {
@@ -87,19 +89,30 @@ typedef struct {
     uint16_t codons[16 * 16 * 16];
 } Memo;
 
+static void look_up(uint8_t *restrict row, const uint8_t *restrict table, const char *restrict letters,
+                    size_t count) {
+#pragma GCC unroll 8
+    for (size_t i = 0; i < count; i++)
+        row[i] = table[(unsigned char)letters[i]];
+}
+
+/* The few letters that are new are dealt with afterwards, so that the loop over all has no branch. */
 static bool encode_letters(uint8_t *row, Cells *cells, Memo *memo, const Sequence *sequence,
                            const char *letters, Error *error) {
     const SequenceType type = cells->alphabet.type;
-    for (size_t i = 0, columns = cells->columns; i < columns; i++) {
-        const unsigned char letter = (unsigned char)letters[i];
-        if (__builtin_expect(memo->letters[letter] == NO_BYTE, false)) {
-            const StateSet states = alphabet_letter_states(type, letter);
-            if (!states)
-                return fail_letter(cells, sequence, letters, i, error);
-            memo->letters[letter] =
-                (uint8_t)symbol_for(cells, (Spelling){{alphabet_usual_letter(type, letter)}}, states);
-        }
-        row[i] = memo->letters[letter];
+    for (size_t start = 0; start < cells->columns;) {
+        const size_t count = cells->columns - start < BLOCK ? cells->columns - start : BLOCK;
+        look_up(row + start, memo->letters, letters + start, count);
+        const uint8_t *const unknown = memchr(row + start, NO_BYTE, count);
+        start = unknown ? (size_t)(unknown - row) : start + count;
+        if (!unknown)
+            continue;
+        const unsigned char letter = (unsigned char)letters[start];
+        const StateSet states = alphabet_letter_states(type, letter);
+        if (!states)
+            return fail_letter(cells, sequence, letters, start, error);
+        memo->letters[letter] =
+            (uint8_t)symbol_for(cells, (Spelling){{alphabet_usual_letter(type, letter)}}, states);
     }
     return true;
 }
@@ -171,7 +184,8 @@ bool cells_encode(Cells *cells, const Sequence *sequences, size_t count, const A
     cells->rows_per_sequence = type == SEQUENCE_CODON ? 2 : 1;
     cells->rows = count * cells->rows_per_sequence;
     cells->columns = length / cells->alphabet.width;
-    cells->bytes = memory_zeroed(cells->rows, cells->columns);
+    cells->bytes =
+        prefer_huge_pages(memory_zeroed(cells->rows, cells->columns), cells->rows * cells->columns);
     Memo memo;
     memset(&memo, 0xff, sizeof memo);
     for (unsigned letter = 0; type == SEQUENCE_CODON && letter < 128; letter++) {
@@ -237,46 +251,52 @@ static void hash_block(uint64_t *hashes, const Cells *cells, size_t start, size_
 }
 
 typedef struct {
-    ARRAY(uint64_t) hashes;
+    uint64_t hash; /* odd; 0 in an empty slot */
+    uint32_t group;
+} Slot;
+
+typedef struct {
     ARRAY(uint32_t) first_columns;
-    uint32_t *slots; /* a group plus 1, or 0 */
+    Slot *slots;
     unsigned bits;
 } Groups;
 
-static uint32_t *group_slot(const Groups *groups, uint64_t hash) {
+static Slot *group_slot(const Groups *groups, uint64_t hash) {
     size_t slot = hash >> (64 - groups->bits);
-    while (groups->slots[slot] && groups->hashes.items[groups->slots[slot] - 1] != hash)
+    while (groups->slots[slot].hash && groups->slots[slot].hash != hash)
         slot = (slot + 1) & (((size_t)1 << groups->bits) - 1);
     return &groups->slots[slot];
 }
 
 static void make_room(Groups *groups, size_t count) {
-    if (2 * count <= (size_t)1 << groups->bits)
+    const size_t old_size = groups->slots ? (size_t)1 << groups->bits : 0;
+    if (3 * count <= 2 * old_size)
         return;
-    while (4 * count > (size_t)1 << groups->bits)
+    while (2 * count > (size_t)1 << groups->bits)
         groups->bits++;
-    free(groups->slots);
-    groups->slots = NEW(uint32_t, (size_t)1 << groups->bits);
-    for (size_t i = 0; i < groups->hashes.count; i++)
-        *group_slot(groups, groups->hashes.items[i]) = (uint32_t)i + 1;
+    Slot *const old = groups->slots;
+    groups->slots = prefer_huge_pages(NEW(Slot, (size_t)1 << groups->bits), sizeof(Slot) << groups->bits);
+    for (size_t i = 0; i < old_size; i++)
+        if (old[i].hash)
+            *group_slot(groups, old[i].hash) = old[i];
+    free(old);
 }
 
 static void group_by_hash(uint32_t *group_of, Groups *groups, const Cells *cells, uint64_t seed) {
-    uint64_t hashes[HASH_BLOCK];
-    for (size_t start = 0; start < cells->columns; start += HASH_BLOCK) {
-        const size_t count = cells->columns - start < HASH_BLOCK ? cells->columns - start : HASH_BLOCK;
+    uint64_t hashes[BLOCK];
+    for (size_t start = 0; start < cells->columns; start += BLOCK) {
+        const size_t count = cells->columns - start < BLOCK ? cells->columns - start : BLOCK;
         hash_block(hashes, cells, start, count, seed);
-        make_room(groups, groups->hashes.count + count);
+        make_room(groups, groups->first_columns.count + count);
         for (size_t i = 0; i < count; i++) {
             if (i + 16 < count)
                 __builtin_prefetch(&groups->slots[hashes[i + 16] >> (64 - groups->bits)]);
-            uint32_t *const slot = group_slot(groups, hashes[i]);
-            if (!*slot) {
-                ARRAY_PUSH(groups->hashes, hashes[i]);
+            Slot *const slot = group_slot(groups, hashes[i] | 1);
+            if (!slot->hash) {
+                *slot = (Slot){hashes[i] | 1, (uint32_t)groups->first_columns.count};
                 ARRAY_PUSH(groups->first_columns, (uint32_t)(start + i));
-                *slot = (uint32_t)groups->hashes.count;
             }
-            group_of[start + i] = *slot - 1;
+            group_of[start + i] = slot->group;
         }
     }
 }
@@ -300,7 +320,8 @@ static bool groups_are_equal(const uint32_t *group_of, const Groups *groups, con
 }
 
 uint32_t *cells_merge_columns(Cells *cells) {
-    uint32_t *const group_of = NEW(uint32_t, cells->columns);
+    uint32_t *const group_of =
+        prefer_huge_pages(NEW(uint32_t, cells->columns), cells->columns * sizeof *group_of);
     bool merged = false;
     /* Equal hashes prove nothing, so the groups are checked; after a collision another seed is tried. */
     for (uint64_t seed = 1; !merged; seed++) {
@@ -309,7 +330,7 @@ uint32_t *cells_merge_columns(Cells *cells) {
         merged = groups_are_equal(group_of, &groups, cells);
         if (merged)
             cells_keep_columns(cells, groups.first_columns.items, groups.first_columns.count);
-        free(groups.hashes.items);
+
         free(groups.first_columns.items);
         free(groups.slots);
     }

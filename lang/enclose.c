@@ -77,13 +77,12 @@ static bool read_box(Number **box, Call *call, const ScriptModel *script) {
     for (size_t k = 0; k < model->parameters.count; k++) {
         const Parameter *parameter = &model->parameters.items[k];
         Number *range = number_between(parameter->lo, parameter->hi), *given = box[k];
-        const Truth inside =
-            given && !number_is_infinite(given) ? number_is_inside(given, range) : TRUTH_FALSE;
+        const Truth inside = given ? number_is_inside(given, range) : TRUTH_FALSE;
         box[k] = !given                 ? number_retain(range)
                  : inside == TRUTH_TRUE ? number_retain(given)
                                         : number_intersect(given, range);
         const Interval asked = given ? number_to_interval(given) : parameter->outer;
-        const bool misses = number_is_empty(box[k]) || (given && number_is_infinite(given));
+        const bool misses = number_is_empty(box[k]);
         const double excess = fmax(parameter->outer.lo - asked.lo, asked.hi - parameter->outer.hi);
         number_release(range);
         number_release(given);

@@ -38,15 +38,6 @@ void warn_of_limit(Call *call, SearchLimit limit) {
                   limit_reason(limit));
 }
 
-bool check_has_parameters(Call *call, const Subject *subject) {
-    for (size_t i = 0; i < subject->count; i++)
-        if (subject->models[i]->model->parameters.count == 0)
-            return value_exists(call_fail_at(call, "value",
-                                             "%s needs a model with at least one parameter; add a `param`",
-                                             call->builtin->name));
-    return true;
-}
-
 KeptModels kept_models_new(const Subject *subject) {
     const KeptModels kept = {subject->count, NEW(Value, subject->count), NEW(const Model *, subject->count)};
     for (size_t i = 0; i < kept.count; i++) {

@@ -19,7 +19,6 @@ bool call_limits(SearchLimits *limits, Call *call);
 const char *limit_reason(SearchLimit limit);
 /* Does nothing for SEARCH_LIMIT_NONE. */
 void warn_of_limit(Call *call, SearchLimit limit);
-bool check_has_parameters(Call *call, const Subject *subject);
 
 /* A subject's models, kept alive for a result. */
 typedef struct {

@@ -149,7 +149,7 @@ static Value region(Call *call) {
     RegionNotes *notes = NEW(RegionNotes, 1);
     notes->models = kept_models_new(&subject);
     notes->tol = options.tol;
-    Number *drop = check_has_parameters(call, &subject) ? read_drop(&notes->drop, call) : NULL;
+    Number *drop = read_drop(&notes->drop, call);
     options.drop = drop;
     Error error = {0};
     Value result = NO_VALUE;

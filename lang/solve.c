@@ -126,7 +126,7 @@ static Value solve(Call *call) {
         !call_subject(&subject, call, SUBJECT_LIST | SUBJECT_SYSTEMS))
         return NO_VALUE;
     Value result = NO_VALUE;
-    if (check_has_parameters(call, &subject) && check_square(call, &subject)) {
+    if (check_square(call, &subject)) {
         SolveNotes *notes = NEW(SolveNotes, 1);
         notes->models = kept_models_new(&subject);
         Error error = {0};

@@ -108,7 +108,7 @@ static bool verify_one(Verification *verification, Call *call, const ScriptModel
 /* Of a list, the model that `model` names, or else the first for which the proof succeeds. */
 static Value verify_any(Call *call, const Subject *subject, double radius) {
     size_t first = 1;
-    if (!call_size(&first, call, "model", 1, subject->count) || !check_has_parameters(call, subject))
+    if (!call_size(&first, call, "model", 1, subject->count))
         return NO_VALUE;
     const size_t last = call_has(call, "model") ? first : subject->count;
     Verification best = {0};

@@ -304,7 +304,7 @@ static bool sharpen_value(Enclosure *result, Number **value, const Model *model,
         options.value_only = true;
         options.limits = allowance_share(allowance, 2 - k);
         done = domain_search(&ends[k], model, box, NULL, &options, allowance, error);
-        if (done && ends[k].status == SEARCH_STOPPED && ends[k].limit != SEARCH_LIMIT_UNBOUNDED)
+        if (done && ends[k].status == SEARCH_STOPPED)
             result->limit = ends[k].limit;
     }
     if (done && (ends[0].status == SEARCH_INFEASIBLE || ends[1].status == SEARCH_INFEASIBLE))

@@ -29,6 +29,7 @@ typedef struct {
     Machine *machine; /* of the first jet */
     Interval *limits, *box, *results;
     double *mode, *start;
+    bool is_unbounded; /* some range is */
 } Task;
 
 typedef struct {
@@ -138,7 +139,6 @@ static SearchOptions slab_options(const Task *task, double margin) {
     SearchOptions options = search_options_default();
     options.maximize = true;
     options.value_only = true;
-    options.cutoff = task->result->level.lo;
     options.limits = allowance_share(task->allowance, 1);
     if (margin > 0)
         options.tol = fmax(fmin(options.tol, margin / fmax(1, interval_mag(task->result->level))), 1e-14);
@@ -152,12 +152,13 @@ static void take_start(double *start, const Task *task, const SearchPoint *point
 }
 
 /* Whether the region has a point at or beyond y. If so, the start becomes the best such point. */
-static Slab search_slab(Task *task, const Direction *direction, double y) {
+static Slab search_slab(Task *task, const Direction *direction, double y, bool with_cutoff) {
     const Parameter *parameter = &task->model->parameters.items[direction->k];
     Number **ranges = NEW(Number *, task->dimension), *cut = number_from_double(direction->sign * y);
     ranges[direction->k] =
         direction->sign > 0 ? number_between(cut, parameter->hi) : number_between(parameter->lo, cut);
-    const SearchOptions options = slab_options(task, direction->slope * target_gap(task, direction, y) / 16);
+    SearchOptions options = slab_options(task, direction->slope * target_gap(task, direction, y) / 16);
+    options.cutoff = with_cutoff ? task->result->level.lo : NAN;
     SearchResult found = {0};
     Slab slab = SLAB_FAILED;
     if (domain_search(&found, task->model, ranges, task->start, &options, task->allowance, task->error)) {
@@ -233,7 +234,10 @@ static bool find_end(Task *task, size_t k, double sign) {
         if (!(direction.inside < y && y < direction.outside) || interval_contains(direction.unclear, y))
             y = !tried_last && direction.inside < last && last <= direction.outside ? last : middle;
         y = fmin(y, last);
-        slab = search_slab(task, &direction, y);
+        slab = search_slab(task, &direction, y, true);
+        /* On an infinite range, a bound may come only from a proof about the slab's own maximum. */
+        if (slab == SLAB_UNCLEAR && task->is_unbounded && interval_is_empty(direction.unclear))
+            slab = search_slab(task, &direction, y, false);
         if (slab == SLAB_MISSES)
             direction.outside = y;
         else if (slab == SLAB_UNCLEAR)
@@ -266,6 +270,7 @@ static bool task_init(Task *task) {
         const Parameter *parameter = &task->model->parameters.items[k];
         task->limits[k] =
             interval_is_empty(parameter->inner) ? interval_point(parameter->outer.lo) : parameter->inner;
+        task->is_unbounded |= !interval_is_bounded(parameter->outer);
     }
     return true;
 }

@@ -1,4 +1,5 @@
 /* Plots of draws under their envelope, and of the influence of each site on a fit. */
+#include <stdio.h>
 #include <string.h>
 
 #include "lang/fit.h"
@@ -269,8 +270,29 @@ static const Alignment *fitted_alignment(const ScriptModel *model, size_t rows) 
     return NULL;
 }
 
+static int compare_strengths(const void *a, const void *b) {
+    const double x = fabs(((const Mark *)a)->y.hi), y = fabs(((const Mark *)b)->y.hi);
+    return compare_doubles(&y, &x);
+}
+
+/* The strongest few, but not some of a crowd of equals. */
+static void number_strongest(Panel *panel, const Layer *stems) {
+    enum { NUMBERED_SITES = 3 };
+    Mark *const ranked = COPY(stems->marks.items, stems->marks.count);
+    qsort(ranked, stems->marks.count, sizeof *ranked, compare_strengths);
+    for (size_t k = 0; stems->marks.count > NUMBERED_SITES && k < NUMBERED_SITES &&
+                       fabs(ranked[k].y.hi) > 1.01 * fabs(ranked[NUMBERED_SITES].y.hi);
+         k++) {
+        char number[24];
+        snprintf(number, sizeof number, "%.0f", ranked[k].x.lo);
+        panel_add_note(panel, (Note){ranked[k].x.lo, ranked[k].y.hi, 4, 0, .lettering = {9, COLOUR_INK}},
+                       number);
+    }
+    free(ranked);
+}
+
 static void add_influence(Plot *plot, const char *name, Value column, const Alignment *alignment) {
-    enum { NAMED_SITES = 3 };
+
     Buffer label = {0};
     buffer_printf(&label, "influence on %s", name);
     const char *const unit = !alignment                                   ? "observation"
@@ -294,28 +316,7 @@ static void add_influence(Plot *plot, const char *name, Value column, const Alig
                       (Interval){0, value_to_double(cell)});
         value_release(cell);
     }
-    /* The strongest few are named, but not a crowd of equals, nor two so close that their names would meet.
-     */
-    double ceiling = INFINITY, named[NAMED_SITES];
-    for (size_t k = 0; k < NAMED_SITES; k++) {
-        const Mark *top = NULL;
-        for (size_t i = 0; i < stems->marks.count; i++) {
-            const Mark *const mark = &stems->marks.items[i];
-            bool is_clear = fabs(mark->y.hi) < ceiling;
-            for (size_t j = 0; j < k; j++)
-                is_clear &= fabs(mark->x.lo - named[j]) > (double)count / 18;
-            top = is_clear && (!top || fabs(mark->y.hi) > fabs(top->y.hi)) ? mark : top;
-        }
-        if (!top || top->y.hi == 0)
-            break;
-        ceiling = fabs(top->y.hi);
-        named[k] = top->x.lo;
-        label.length = 0;
-        buffer_printf(&label, "%.0f", top->x.lo);
-        panel_add_note(panel,
-                       (Note){top->x.lo, top->y.hi, 4, top->y.hi > 0 ? 1 : -1, .lettering = {9, COLOUR_INK}},
-                       label.bytes);
-    }
+    number_strongest(panel, stems);
     buffer_free(&label);
 }
 

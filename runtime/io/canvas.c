@@ -14,7 +14,8 @@
 
 #define CAIRO_FUNCTIONS(X)                                                                                   \
     X(arc)                                                                                                   \
-    X(clip) X(create) X(destroy) X(fill_preserve) X(image_surface_create) X(line_to) X(move_to) X(new_path)  \
+    X(clip)                                                                                                  \
+    X(create) X(destroy) X(fill_preserve) X(image_surface_create) X(line_to) X(move_to) X(new_path)          \
         X(new_sub_path) X(paint) X(pdf_surface_create_for_stream) X(rectangle) X(reset_clip) X(restore)      \
             X(rotate) X(save) X(scale) X(select_font_face) X(set_font_size) X(set_line_cap) X(set_line_join) \
                 X(set_line_width) X(set_source_rgba) X(show_text) X(status) X(status_to_string)              \
@@ -205,11 +206,12 @@ static void write_svg_text(Bytes *svg, double x, double y, const char *text, Let
     const double drop = HALF_LETTER_HEIGHT * lettering.size;
     char tag[256];
     /* In hundredths, since %f would follow the locale of a program that calls the library. */
+    const long across = lround(100 * fmax(0, x + (lettering.upward ? drop : 0)));
+    const long down = lround(100 * fmax(0, y + (lettering.upward ? 0 : drop)));
     snprintf(tag, sizeof tag,
-             "<text transform=\"translate(%lde-2 %lde-2)%s\" font-size=\"%ld\" fill=\"#%06x\" "
+             "<text transform=\"translate(%ld.%02ld %ld.%02ld)%s\" font-size=\"%ld\" fill=\"#%06x\" "
              "text-anchor=\"%s\"%s>",
-             lround(100 * (x + (lettering.upward ? drop : 0))),
-             lround(100 * (y + (lettering.upward ? 0 : drop))), lettering.upward ? " rotate(-90)" : "",
+             across / 100, across % 100, down / 100, down % 100, lettering.upward ? " rotate(-90)" : "",
              lround(fmax(1, lettering.size)), lettering.colour >> 8, anchors[lettering.anchor],
              lettering.bold ? " font-weight=\"bold\"" : "");
     append_string(svg, tag);

@@ -5,7 +5,7 @@
 
 #include "runtime/io/output.h"
 
-enum { FEWEST_BINS = 5, MOST_BINS = 100 };
+enum { FEWEST_BINS = 5, MOST_BINS = 100, MOST_STEPS = 2000 };
 
 Colour colour_of_series(size_t index) {
     static const Colour colours[] = {COLOUR_BLUE, COLOUR_RED, 0x009e73ff, 0xcc79a7ff,
@@ -144,9 +144,11 @@ void panel_add_ecdf(Panel *panel, const Interval *values, size_t count, size_t s
         layer_add_point(steps, INFINITY, 1);
     }
     /* The i-th smallest point lies between the i-th smallest lower and upper ends. */
-    for (size_t i = 0; i < kept; i++)
-        layer_add(band, (Interval){ends[0][i], ends[1][i]},
-                  (Interval){(double)i / (double)kept, (double)(i + 1) / (double)kept});
+    for (size_t i = 0, stride = 1 + kept / MOST_STEPS; i < kept; i += stride) {
+        const size_t end = i + stride < kept ? i + stride : kept;
+        layer_add(band, (Interval){ends[0][i], ends[1][end - 1]},
+                  (Interval){(double)i / (double)kept, (double)end / (double)kept});
+    }
     free(ends[0]);
     free(ends[1]);
 }

@@ -298,7 +298,8 @@ static void draw_figure(Canvas *canvas, const Figure *figure) {
     for (size_t i = 0; i < figure->panels.count; i++) {
         const size_t row = i / figure->columns, column = i % figure->columns;
         const double left = area.left + (double)column * width, top = area.top + (double)row * height;
-        const Rectangle cell = {left + (column ? 4 : 0), top, left + width, top + height};
+        const Rectangle cell = {left + (column ? 4 : 0), top, left + width,
+                                top + height - (rows > 1 ? 8 : 0)};
         frame = draw_panel(panel_view(canvas, figure->panels.items[i], cell, indent), figure->panels.items[i],
                            cell, &levels, figure->width);
     }

@@ -145,11 +145,24 @@ static void draw_line(const View *view, const Layer *layer) {
     canvas_paint(view->canvas, 0, layer->outline, layer->line_width);
 }
 
+/* Whether an upright segment would vanish under another. */
+static bool is_hidden_by(Rectangle ends, Rectangle other) {
+    return ends.left == ends.right && other.left == other.right && fabs(ends.left - other.left) < 0.25 &&
+           fmin(ends.top, ends.bottom) >= other.top && fmax(ends.top, ends.bottom) <= other.bottom;
+}
+
 static void draw_segments(const View *view, const Layer *layer) {
+    Rectangle drawn = {-FARTHEST, 0, -FARTHEST, 0};
     for (size_t i = 0; i < layer->marks.count; i++) {
         const Rectangle ends = to_rectangle(view, layer->marks.items[i]);
-        if (is_blank(layer->marks.items[i]))
+        if (is_blank(layer->marks.items[i]) || is_hidden_by(ends, drawn))
             continue;
+        const double top = fmin(ends.top, ends.bottom), bottom = fmax(ends.top, ends.bottom);
+        if (ends.left == ends.right && drawn.left == drawn.right && fabs(ends.left - drawn.left) < 0.25 &&
+            top <= drawn.bottom && bottom >= drawn.top)
+            drawn = (Rectangle){drawn.left, fmin(top, drawn.top), drawn.right, fmax(bottom, drawn.bottom)};
+        else
+            drawn = (Rectangle){ends.left, top, ends.right, bottom};
         canvas_move(view->canvas, ends.left, ends.bottom);
         canvas_line(view->canvas, ends.right, ends.top);
     }

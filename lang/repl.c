@@ -74,7 +74,8 @@ static bool take_entry(Repl *repl, const Buffer *text, size_t first_line) {
     if (!unit_parse(repl->unit, &fault))
         repl->unit->program = NULL;
     buffer_free(&fault.message);
-    return !fault.is_unfinished;
+    /* A comment waits for what it describes. */
+    return !fault.is_unfinished && !(repl->unit->program && !repl->unit->program->items && strchr(plain.bytes, '#'));
 }
 
 static LineStatus read_entry(Repl *repl) {

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "lang/recording.h"
+#include "runtime/par/ranks.h"
 
 #define OUT_OF_LINE __attribute__((noinline)) static
 
@@ -307,6 +308,8 @@ Value evaluate_verb(Frame *frame, const Syntax *site) {
     Recording *const recording = interpreter->recording;
     if (!recording_allows_effects(&(Call){interpreter, .site = site}))
         return NO_VALUE;
+    if (site->builtin->kind == BUILTIN_STATEMENT && !ranks_leads(interpreter->context.ranks))
+        return NOTHING; /* the leading rank writes the file */
     if (!interpreter->is_fork)
         fflush(stdout); /* so that what came before shows while this runs */
     interpreter->recording = NULL;

@@ -230,18 +230,29 @@ bool call_choice(int *result, Call *call, const char *name, const char *const *c
 
 typedef enum { AS_DOUBLES, AS_INTERVALS, AS_STRINGS } ItemType;
 
+static size_t string_bytes(Value list) {
+    size_t bytes = 0;
+    for (size_t i = 0; i < list_count(list); i++) {
+        const Value item = list_get(list, i);
+        bytes += item.kind == VALUE_STRING ? AS_STRING(item)->length + 1 : 0;
+        value_release(item);
+    }
+    return bytes;
+}
+
 /* The items of a list argument in a new array, which stays NULL if the argument was left out. */
 static bool call_array(void **result, size_t *count, Call *call, const char *name, ItemType type) {
     const char *const expected = type == AS_STRINGS ? "a list of strings" : "a list of numbers";
     Value list = NO_VALUE;
     if (!call_kind(&list, call, name, VALUE_LIST, expected) || !value_exists(list))
         return !call_has(call, name);
-    void *const array =
-        memory_zeroed(list_count(list), type == AS_INTERVALS ? sizeof(Interval) : sizeof(double));
+    /* The strings of a view do not outlive their items, so those are copied to the end of the array. */
+    const bool copies = type == AS_STRINGS && AS_LIST(list)->form == LIST_VIEW;
+    size_t used = list_count(list) * (type == AS_INTERVALS ? sizeof(Interval) : sizeof(double));
+    void *const array = memory_zeroed(used + (copies ? string_bytes(list) : 0), 1);
     for (size_t i = 0; i < list_count(list); i++) {
         const Value item = list_get(list, i);
-        if (type == AS_STRINGS ? item.kind != VALUE_STRING || AS_LIST(list)->form != LIST_ITEMS
-                               : !value_is_number(item)) {
+        if (type == AS_STRINGS ? item.kind != VALUE_STRING : !value_is_number(item)) {
             call_fail_at(call, name, "'%s' of %s must be %s, but item %zu is %s", name, call->builtin->name,
                          expected, i + 1, value_kind_name(item));
             value_release(item);
@@ -253,7 +264,10 @@ static bool call_array(void **result, size_t *count, Call *call, const char *nam
         else if (type == AS_INTERVALS)
             ((Interval *)array)[i] = value_to_interval(item);
         else
-            ((const char **)array)[i] = value_string(item);
+            ((const char **)array)[i] =
+                copies ? memcpy((char *)array + used, value_string(item), AS_STRING(item)->length)
+                       : value_string(item);
+        used += copies ? AS_STRING(item)->length + 1 : 0;
         value_release(item);
     }
     *result = array;

@@ -89,7 +89,7 @@ bool call_string(const char **result, Call *call, const char *name); /* borrowed
 bool call_choice(int *result, Call *call, const char *name, const char *const *choices);
 bool call_list(Value *result, Call *call, const char *name);     /* borrowed */
 bool call_function(Value *result, Call *call, const char *name); /* borrowed */
-/* The caller frees these arrays, but not the strings. */
+/* The caller frees these arrays; the strings last at least as long as theirs. */
 bool call_doubles(double **result, size_t *count, Call *call, const char *name);
 bool call_intervals(Interval **result, size_t *count, Call *call, const char *name);
 bool call_strings(const char ***result, size_t *count, Call *call, const char *name);

@@ -156,6 +156,8 @@ Value list_from_range(int64_t first, size_t count);
 Value list_pick(Value list, Value picks);
 /* Whether the list is known to hold only exact numbers, or operations deferred on such. */
 bool list_is_exact(Value list);
+/* How many lists deep the first number lies; 0 if the first thing is no number. */
+size_t value_rank(Value value);
 Value list_defer(Op op, Value a, Value b, Precision precision);
 
 /* As record_add, with a string value as the name. */

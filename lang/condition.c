@@ -137,7 +137,7 @@ Value value_select(Call *call, Value condition, Value a, Value b) {
     const Value operands[] = {condition, a, b};
     if (condition.kind == VALUE_BOOLEAN)
         return value_retain(condition.boolean ? a : b);
-    if (stack_is_low())
+    if (stack_is_exhausted())
         return fail_too_deep(call);
     if (rows_can_map(operands, 3))
         return rows_map(call, select_row, 0, operands, 3);
@@ -283,16 +283,10 @@ static Value item_in_list(Call *call, Value x, Value list) {
     return truth;
 }
 
-static bool is_vector(Value value) {
-    const Value first = value.kind == VALUE_LIST && list_count(value) > 0 ? list_get(value, 0) : NO_VALUE;
-    value_release(first);
-    return value_is_scalar(first);
-}
-
 static Value value_in(Call *call, Value x, Value set) {
     if (value_is_number(set) && value_is_scalar(x))
         return value_is_number(x) ? number_in_interval(call, x, set) : lies_between_ends(call, x, set);
-    if (is_vector(x) && is_vector(set))
+    if (value_rank(x) > 0 && value_rank(x) == value_rank(set))
         return compare_items(call, RELATION_IN, x, set);
     if (value_is_listlike(set))
         return item_in_list(call, x, set);
@@ -348,7 +342,7 @@ Value value_compare(Call *call, Relation relation, Value a, Value b) {
         return truth;
     }
     default:
-        if (stack_is_low())
+        if (stack_is_exhausted())
             return fail_too_deep(call);
         if (a.kind == VALUE_ROWS || b.kind == VALUE_ROWS)
             return compare_rows(call, relation, a, b);

@@ -5,7 +5,7 @@
 #define OUT_OF_LINE __attribute__((noinline)) static
 
 /* Both arms of an `if` on rows are run for every row, so recursion that ends for each row might never end. */
-enum { ROW_CHOICE_LIMIT = 24 };
+enum { ROW_CHOICE_LIMIT = 24, CHOICE_LIMIT = 10000 };
 
 Value frame_place(const Frame *frame, Place place) {
     switch (place.kind) {
@@ -125,9 +125,13 @@ OUT_OF_LINE Value evaluate_both_arms(Frame *frame, const Syntax *syntax, Value c
     const bool on_rows = condition.kind == VALUE_ROWS;
     if (on_rows && recording->row_choices == ROW_CHOICE_LIMIT)
         return call_fail(&call, "too many conditions on rows");
+    if (recording->choices == CHOICE_LIMIT)
+        return fail_recursion(&call);
+    recording->choices++;
     recording->row_choices += on_rows;
     const Value if_true = evaluate_arm(frame, syntax, true);
     const Value if_false = value_exists(if_true) ? evaluate_arm(frame, syntax, false) : NO_VALUE;
+    recording->choices--;
     recording->row_choices -= on_rows;
     const Value result =
         value_exists(if_false) ? value_select(&call, condition, if_true, if_false) : NO_VALUE;

@@ -200,3 +200,11 @@ bool list_is_exact(Value list) {
             return false;
     return true;
 }
+
+size_t value_rank(Value value) {
+    size_t rank = 0;
+    for (value_retain(value); value.kind == VALUE_LIST && list_count(value) > 0; rank++)
+        value_replace(&value, list_get(value, 0));
+    value_release(value);
+    return value_is_scalar(value) ? rank : 0;
+}

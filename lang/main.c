@@ -5,6 +5,7 @@
 
 #include "config.h"
 #include "lang/console.h"
+#include "lang/job.h"
 #include "lang/stack.h"
 #include "runtime/io/text.h"
 #include "runtime/par/parallel.h"
@@ -229,8 +230,8 @@ static void invoke(void *argument) {
             printf("rig %s (kernel %s)\n", PACKAGE_VERSION,
                    command.context.use_mpfi ? "mpfi" : command.context.kernel->name);
         invocation->status = fflush(stdout) == 0 ? EXIT_SUCCESS : EXIT_SCRIPT_ERROR;
-    } else {
-        invocation->status = run_command(&command);
+    } else if (job_start(&command.context)) {
+        invocation->status = job_finish(&command.context, run_command(&command));
     }
     buffer_free(&command.text);
     free(command.words.items);

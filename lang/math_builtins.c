@@ -166,7 +166,7 @@ static Value measure(Call *call, Part part, Value a, Value b) {
         return value_exists(b) ? combine_numbers(part, a, b) : measure_number(call, part, a);
     if (value_is_number(a))
         return b.kind == VALUE_LIST ? measure(call, part, b, a) : measure(call, part, b, NO_VALUE);
-    if (stack_is_low())
+    if (stack_is_exhausted())
         return fail_too_deep(call);
     const bool is_list = a.kind == VALUE_LIST;
     if (!is_list && (!value_is_record(a) || value_exists(b)))

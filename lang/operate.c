@@ -221,7 +221,7 @@ static Value apply_each(Call *call, Op op, Value a, Value b, size_t count) {
 
 static Value apply_lists(Call *call, Op op, Value a, Value b) {
     size_t count = 0, other = 0;
-    if (stack_is_low())
+    if (stack_is_exhausted())
         return fail_too_deep(call);
     if (!value_count(&count, call, value_is_listlike(a) ? a : b) ||
         !value_count(&other, call, value_is_listlike(b) ? b : a))

@@ -1,4 +1,5 @@
-/* The interactive session. Each entry is a unit of its own in one module, so an error loses only that entry. */
+/* The interactive session. Each entry is a unit of its own in one module, so an error loses only that entry.
+ */
 #include <string.h>
 #include <unistd.h>
 
@@ -65,7 +66,7 @@ static bool take_entry(Repl *repl, const Buffer *text, size_t first_line) {
     SyntaxFault fault;
     if (!plain_text_decode(&plain, buffer_string(text), text->length, &error)) {
         fprintf(stderr, "<repl>:%zu:1: error: %s\n", first_line, error.message);
-        plain = (PlainText){memory_string(""), 0};
+        plain = (PlainText){.bytes = memory_string("")};
     }
     if (repl->unit)
         unit_release(repl->unit);
@@ -75,7 +76,8 @@ static bool take_entry(Repl *repl, const Buffer *text, size_t first_line) {
         repl->unit->program = NULL;
     buffer_free(&fault.message);
     /* A comment waits for what it describes. */
-    return !fault.is_unfinished && !(repl->unit->program && !repl->unit->program->items && strchr(plain.bytes, '#'));
+    return !fault.is_unfinished &&
+           !(repl->unit->program && !repl->unit->program->items && strchr(plain.bytes, '#'));
 }
 
 static LineStatus read_entry(Repl *repl) {
@@ -105,7 +107,8 @@ static LineStatus read_entry(Repl *repl) {
 }
 
 static bool asks_to_quit(const Repl *repl) {
-    const char *const word = repl->unit->text + strspn(repl->unit->text, " \t"), *rest = word + strcspn(word, "( \t\n");
+    const char *const word = repl->unit->text + strspn(repl->unit->text, " \t"),
+                      *rest = word + strcspn(word, "( \t\n");
     if (rest - word != 4 || (strncmp(word, "quit", 4) != 0 && strncmp(word, "exit", 4) != 0))
         return false;
     return !rest[strspn(rest, "() \t\n")] && !value_exists(variable_named(repl->module, word, 4));
@@ -130,7 +133,8 @@ int repl_run(Interpreter *interpreter, Module *module, bool check_only) {
             break;
         if (is_interactive && !console_is_terminated())
             console_take_interrupt();
-        const int outcome = read == LINE_READ ? console_run(interpreter, module, repl.unit, check_only) : EXIT_SUCCESS;
+        const int outcome =
+            read == LINE_READ ? console_run(interpreter, module, repl.unit, check_only) : EXIT_SUCCESS;
         if ((console_take_interrupt() && !is_interactive) || console_is_terminated())
             status = EXIT_INTERRUPTED;
         else if (outcome != EXIT_SUCCESS && !is_interactive)

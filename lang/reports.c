@@ -174,7 +174,7 @@ static Value map_leaves(const Substitution *substitution, Value value, Leaf *lea
         return value_retain(value);
     if (value.kind != VALUE_LIST && !value_is_record(value) && !is_closure)
         return leaf(substitution, value);
-    if (stack_is_low())
+    if (stack_is_exhausted())
         return fail_too_deep(substitution->call);
     const size_t count = is_closure                 ? AS_FUNCTION(value)->capture_count
                          : value.kind == VALUE_LIST ? list_count(value)

@@ -112,14 +112,6 @@ static NodeId pack_node(Call *call, Value rows, bool is_matrix) {
     return node;
 }
 
-static size_t rank_of(Value value) {
-    size_t rank = 0;
-    for (value_retain(value); value.kind == VALUE_LIST && list_count(value) > 0 && rank < 3; rank++)
-        value_replace(&value, list_get(value, 0));
-    value_release(value);
-    return rank;
-}
-
 NodeId rows_to_node(Call *call, Value rows) {
     Recording *const recording = call->interpreter->recording;
     const RowsCell *const cell = AS_ROWS(rows);
@@ -131,7 +123,7 @@ NodeId rows_to_node(Call *call, Value rows) {
         node = lookup_node(call, cell, data);
     } else {
         const Value sample = rows_sample(call, rows);
-        const size_t rank = rank_of(sample);
+        const size_t rank = value_rank(sample);
         const Value items = value_is_number(sample) ? rows_items(call, rows) : NO_VALUE;
         node = value_exists(items)      ? recording_column(call, cell->axis, items)
                : rank == 1 || rank == 2 ? pack_node(call, rows, rank == 2)

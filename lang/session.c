@@ -160,6 +160,7 @@ Call call_fork(const Call *call) {
                                       .is_fork = true};
     fork.interpreter->context.threads = 1;
     fork.interpreter->context.progress = NULL;
+    fork.interpreter->context.ranks = NULL;
     return fork;
 }
 

@@ -34,6 +34,24 @@ static void show_end(Buffer *buffer, const Number *x, size_t digits, Direction d
     free(end);
 }
 
+/* The digits that tell the ends of a narrow interval apart, with a few to spare. */
+static size_t telling_digits(const Number *x) {
+    enum { SPARE_DIGITS = 3 };
+    const Interval outer = number_to_interval(x);
+    if (!interval_is_bounded(outer) || nextafter(nextafter(outer.lo, INFINITY), INFINITY) < outer.hi)
+        return 0;
+    Number *const lo = number_lower(x), *const hi = number_upper(x);
+    Number *const width = number_apply(OP_SUB, hi, lo, NULL, DOUBLE_PRECISION);
+    Number *const ratio = number_apply(OP_DIV, hi, width, NULL, DOUBLE_PRECISION);
+    Number *const size = number_apply(OP_ABS, ratio, NULL, NULL, DOUBLE_PRECISION);
+    Number *const logarithm = number_apply(OP_LOG10, size, NULL, NULL, DOUBLE_PRECISION);
+    const double digits = number_to_interval(logarithm).lo;
+    Number *const all[] = {lo, hi, width, ratio, size, logarithm};
+    for (size_t i = 0; i < COUNT_OF(all); i++)
+        number_release(all[i]);
+    return digits > SHORTEST_DIGITS && digits < EXACT_DIGITS_LIMIT ? (size_t)digits + SPARE_DIGITS : 0;
+}
+
 static void show_number(Buffer *buffer, const Number *x, const Style *style, bool json) {
     size_t digits = (size_t)style->digits;
     const size_t full_digits = (size_t)style->precision * 30103 / 100000 + 2;
@@ -52,6 +70,8 @@ static void show_number(Buffer *buffer, const Number *x, const Style *style, boo
     } else if (number_is_infinite(x)) {
         buffer_printf(buffer, json ? "\"%s\"" : "%s", number_to_interval(x).hi > 0 ? "inf" : "-inf");
     } else {
+        const size_t telling = json && !exact ? telling_digits(x) : 0;
+        digits = telling > digits ? telling : digits;
         buffer_add(buffer, json ? "{\"lo\": " : "[");
         show_end(buffer, x, digits, ROUND_DOWN, json);
         buffer_add(buffer, json ? ", \"hi\": " : ", ");

@@ -8,11 +8,14 @@
 /* The reserve is for builtins and the libraries under them, which do not ask. */
 enum { SEGMENT_SIZE = 64 << 20, SEGMENT_LIMIT = 6, RESERVE = 2 << 20, USUAL_SIZE = 8 << 20 };
 
+static _Thread_local uintptr_t last_floor;
 _Thread_local uintptr_t stack_floor = UINTPTR_MAX; /* until it is known */
 static _Thread_local unsigned segments_in_use;
 
 static void set_floor(uintptr_t bottom, size_t size) {
-    stack_floor = bottom + (size / 2 < RESERVE ? size / 2 : RESERVE);
+    const size_t reserve = size / 2 < RESERVE ? size / 2 : RESERVE;
+    stack_floor = bottom + reserve;
+    last_floor = bottom + reserve / 2;
 }
 
 void stack_note_main(void) {
@@ -37,6 +40,10 @@ bool stack_is_really_low(void) {
         set_floor((uintptr_t)bottom, size);
     }
     return here < stack_floor;
+}
+
+bool stack_is_exhausted(void) {
+    return stack_is_low() && (uintptr_t)__builtin_frame_address(0) < last_floor;
 }
 
 typedef struct {

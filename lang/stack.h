@@ -16,6 +16,9 @@ static inline bool stack_is_low(void) {
     return (uintptr_t)__builtin_frame_address(0) < stack_floor && stack_is_really_low();
 }
 
+/* For recursion over values, which gives up instead. It may go on for a while after the stack is low. */
+bool stack_is_exhausted(void);
+
 /* Runs work(argument) on a fresh stack; false if too many are in use, or there is no room for one. */
 bool stack_extend(void (*work)(void *), void *argument);
 

@@ -1,5 +1,6 @@
 """Flags, exit statuses, signals and the stated limits."""
 
+import os
 import resource
 import signal
 import subprocess
@@ -15,7 +16,7 @@ ENDLESS = "minimize sum(sin(1000 * x[i] * x[i + 1]) * x[i] for i in 1:11) over x
 
 def is_sanitized():
     """Sanitizers reserve terabytes of address space, and keep freed memory."""
-    return b"san_init" in Path(RIG).read_bytes()
+    return bool(os.environ.get("RIG_SANITIZED"))
 
 
 def run_limited(script, gigabytes=2.0):

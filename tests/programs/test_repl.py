@@ -132,4 +132,4 @@ def test_a_pipe_gets_results_and_nothing_else():
     done = run(input='let x = if 1 < 2\n  then 3\n  else 4\nmissing\nx\nenclose y\n  over y in [1, 2]\nquit\nprint "no"\n')
     assert done.returncode == 1 and done.stderr.startswith("<repl>:4:1: error: "), done.stderr
     assert done.stdout.startswith("3\n") and "[1, 2]" in done.stdout and "no\n" not in done.stdout, done.stdout
-    assert run(input="fn f(x)\n").stderr.startswith("<repl>:1:1: error: ")
+    assert run(input="fn f(x)\nreturn x\n").stderr.startswith("<repl>:1:1: error: ")

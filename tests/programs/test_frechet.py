@@ -160,3 +160,25 @@ def test_examples():
     assert summary["tree"] == "(human:0.105,chimp:0.125,(gorilla:0.155,orang:0.225,gibbon:0.29):0.055);"
     *_, mean = values((ROOT / "examples/posterior_mean_tree.rig").read_text() + "print frechet_mean(trees)\n")
     assert mean["radius"] < 1e-12 and re.search(r"\(c:[\d.]+,d:[\d.]+\)|\(d:[\d.]+,c:[\d.]+\)", mean["tree"])
+
+
+def test_ties_at_large_polytomies_are_proved():
+    """Each sample has a slope of exactly 0 among too many orthants to list. A nudge then tips it one way or the other."""
+    script = ""
+    for number in (20, 50, 58):
+        rng = random.Random(number)
+        base = oracle.random_tree(rng, 60, oracle.LENGTHS["tied"], collapse=0)
+        script += f"check({listed([oracle.neighbour(rng, base, 150, lambda _: Decimal(1)) for _ in range(4)], rng)})\n"
+    printed = values("""
+        fn check(trees)
+          let tied = frechet_mean(trees)
+          fn nudge(weights)
+            let best = frechet_mean(trees, weights = weights)
+            let early = {frechet_mean(trees, weights = weights, iterations = k) for k in max(best.iterations - 6, 0):best.iterations}
+            assert all({lo(distance(m.tree, best.tree)) <= m.radius + best.radius for m in early})
+            return best.radius
+          end
+          return {tied.radius, nudge({1 + 1e-5, 1, 1, 1}), nudge({1 - 1e-5, 1, 1, 1})}
+        end
+        """ + script)
+    assert len(printed) == 3 and max(map(max, printed)) < 1e-10, printed

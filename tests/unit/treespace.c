@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "runtime/tree/forest.h"
+#include "runtime/tree/polytomy.h"
 #include "runtime/tree/sweep.h"
 #include "tests/unit/harness.h"
 
@@ -158,9 +159,28 @@ TEST(treespace, a_sweep_bounds_every_slope) {
     CHECK(10 * sharp_bounds > 8 * harness_trials(TRIALS), "only %zu bounds are sharp", sharp_bounds);
 }
 
+static void check_polytomy(Fixture *fixture) {
+    const double weights[TREE_COUNT] = {harness_uniform(0, 3), 1, 0.7, harness_uniform(0, 1)};
+    const Cloud cloud = {TREE_COUNT, fixture->forest.points, weights};
+    const Point star = {0};
+    Sighting *const sightings = NEW(Sighting, TREE_COUNT);
+    cloud_enclose(NULL, sightings, &cloud, &star, &fixture->workshop);
+    Resolution resolution = polytomies_resolve(&cloud, sightings, &star, 1, &fixture->workshop);
+    const double slope = steepest_slope(fixture, weights), rate = point_norm(&resolution.descent);
+    CHECK(slope <= resolution.slope + 1e-11, "a slope of %g exceeds its bound %g", slope, resolution.slope);
+    CHECK(slope > 0 ? rate > 0 && rate <= slope + 1e-11 : rate == 0 && resolution.slope < 1e-10,
+          "a slope of %g has the bound %g and a descent of %g", slope, resolution.slope, rate);
+    point_free(&resolution.descent);
+    sightings_free(sightings, TREE_COUNT);
+}
+
+TEST(treespace, the_star_has_a_descent_or_a_proof) {
+    run_trials(300, 12, check_polytomy);
+}
+
 static void check_interrupt(Fixture *fixture) {
     const Tree *const *const trees = (const Tree *const *)fixture->trees;
-    const double heavy = harness_uniform(1, 6);
+    const double heavy = pow(100, harness_uniform(0, 1));
     const Interval weights[TREE_COUNT] = {{heavy, heavy}, {1, 1}, {1, 1}, {1, 1}};
     const FrechetOptions options = {
         .space = INNER_EDGES, .weights = weights, .iterations = 1000, .effort = 1};

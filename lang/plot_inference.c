@@ -163,6 +163,7 @@ static void add_envelope_map(Plot *plot, Panel *panel, const Draws *draws, const
     const Partition *const partition = draws->source->sample.partition;
     const double normaliser = log_normaliser(draws);
     panel->cells = MAP_CELLS;
+    panel->smooth = true;
     panel->shades = NEW(double, MAP_CELLS *MAP_CELLS);
     panel->shaded = (Mark){panel->x.range, panel->y.range};
     Layer *const outlines = panel_add_layer(panel, LAYER_BOXES, 0, 0xffffff50, 0.4, NULL);

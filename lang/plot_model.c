@@ -230,6 +230,7 @@ static Panel *add_search_background(Plot *plot, const Slice *slice, const Script
         panel = add_graph(plot, slice, label.bytes, 0, focus);
     } else if (plot_surface(&surface, plot, slice, MAP_CELLS)) {
         panel = add_map(plot, slice, &surface, NULL);
+        panel->smooth = true;
         plot->figure.width = 560;
         plot->figure.height = 460;
         plot->figure.shade.range = value_range(&surface, 2, focus);

@@ -61,6 +61,7 @@ typedef struct {
     double *shades;
     size_t cells;
     Mark shaded;
+    bool smooth; /* each value is that at its cell's centre, rather than on all of the cell */
     ARRAY(Layer *) layers;
     ARRAY(Note) notes;
 } Panel;

@@ -113,7 +113,7 @@ static Steps y_ticks(const Panel *panel, Interval range, double height) {
 
 static Steps x_ticks(const View *view, const Panel *panel) {
     const double width = view->frame.right - view->frame.left;
-    const Steps steps = round_steps(view->x, width / 52, panel->x.whole);
+    const Steps steps = round_steps(view->x, width / 45, panel->x.whole);
     const double most = width / (widest_label(view->canvas, &steps) + 14);
     return (double)steps.count > most ? round_steps(view->x, most, panel->x.whole) : steps;
 }

@@ -127,20 +127,29 @@ static double middle(Interval x) {
     return x.lo == x.hi ? x.lo : interval_mid(x);
 }
 
+/* Of a run of points that are all but above one another, only the first, the extremes and the last show. */
 static void draw_line(const View *view, const Layer *layer) {
-    bool is_drawing = false;
-    double last_x = 0, last_y = 0;
-    for (size_t i = 0; i < layer->marks.count; i++) {
-        const Mark mark = layer->marks.items[i];
-        const double x = view_x(view, middle(mark.x)), y = view_y(view, middle(mark.y));
-        if (is_blank(mark)) {
-            is_drawing = false;
-        } else if (!is_drawing || fabs(x - last_x) + fabs(y - last_y) > 0.2) {
-            (is_drawing ? canvas_line : canvas_move)(view->canvas, x, y);
-            is_drawing = true;
-            last_x = x;
-            last_y = y;
+    const Mark *const marks = layer->marks.items;
+    for (size_t i = 0, end; i < layer->marks.count; i = end) {
+        end = i + 1;
+        if (is_blank(marks[i]))
+            continue;
+        const double x = view_x(view, middle(marks[i].x)), y = view_y(view, middle(marks[i].y));
+        (i > 0 && !is_blank(marks[i - 1]) ? canvas_line : canvas_move)(view->canvas, x, y);
+        double top = y, bottom = y, last = y;
+        for (; end < layer->marks.count && !is_blank(marks[end]) &&
+               fabs(view_x(view, middle(marks[end].x)) - x) < 0.2;
+             end++) {
+            last = view_y(view, middle(marks[end].y));
+            top = fmin(top, last);
+            bottom = fmax(bottom, last);
         }
+        if (top < fmin(y, last))
+            canvas_line(view->canvas, x, top);
+        if (bottom > fmax(y, last))
+            canvas_line(view->canvas, x, bottom);
+        if (last != y)
+            canvas_line(view->canvas, x, last);
     }
     canvas_paint(view->canvas, 0, layer->outline, layer->line_width);
 }
@@ -194,28 +203,83 @@ Colour shade_colour(size_t band, const Steps *levels) {
     return colour | 0xff;
 }
 
+/* The shades as a grid of squares. Where they are smooth, a square's corners are the centres of four cells.
+ */
+typedef struct {
+    const Panel *panel;
+    Canvas *canvas;
+    double left, bottom, width, height; /* of the first square */
+    double least;
+} Grid;
+
+/* Counterclockwise from the lowest x and y. */
+static void corner_values(double values[4], const Panel *panel, size_t row, size_t column) {
+    for (size_t k = 0; k < 4; k++) {
+        size_t place[2] = {column, row};
+        for (size_t axis = 0; panel->smooth && axis < 2; axis++) {
+            const bool is_high = axis ? k >= 2 : k == 1 || k == 2;
+            place[axis] -= is_high ? place[axis] == panel->cells : place[axis] > 0;
+        }
+        values[k] = panel->shades[place[1] * panel->cells + place[0]];
+    }
+}
+
+/* The part of one square that reaches the level, by linear interpolation along its sides. It turns the same
+ * way as a rectangle does, so that the two join without a seam. */
+static void add_partial_square(const Grid *grid, const double values[4], size_t row, size_t column) {
+    static const double across[] = {0, 1, 1, 0}, up[] = {0, 0, 1, 1};
+    bool started = false;
+    for (size_t k = 4; k-- > 0;) {
+        const size_t next = (k + 3) % 4;
+        const bool reached = values[k] >= grid->least, crossed = reached != (values[next] >= grid->least);
+        const double share = (grid->least - values[k]) / (values[next] - values[k]);
+        for (size_t part = !reached; part <= crossed; part++) {
+            const double t = part == 0 ? 0 : share > 0 && share <= 1 ? share : 0.5;
+            (started ? canvas_line : canvas_move)(
+                grid->canvas,
+                grid->left + ((double)column + across[k] + t * (across[next] - across[k])) * grid->width,
+                grid->bottom - ((double)row + up[k] + t * (up[next] - up[k])) * grid->height);
+            started = true;
+        }
+    }
+}
+
+static void add_shaded_row(const Grid *grid, size_t row, size_t squares) {
+    for (size_t column = 0, start = 0; column <= squares; column++) {
+        double values[4] = {NAN, NAN, NAN, NAN};
+        if (column < squares)
+            corner_values(values, grid->panel, row, column);
+        size_t reached = 0;
+        for (size_t k = 0; k < 4; k++)
+            reached += values[k] >= grid->least;
+        if (reached == 4)
+            continue;
+        if (column > start)
+            canvas_rectangle(grid->canvas, (Rectangle){grid->left + (double)start * grid->width,
+                                                       grid->bottom - (double)(row + 1) * grid->height,
+                                                       grid->left + (double)column * grid->width,
+                                                       grid->bottom - (double)row * grid->height});
+        if (reached > 0)
+            add_partial_square(grid, values, row, column);
+        start = column + 1;
+    }
+}
+
 /* Each band covers all that is at least as high as it, so no seam shows between two. */
 void draw_shades(const View *view, const Panel *panel, const Steps *levels) {
-    const size_t cells = panel->cells;
-    const Rectangle whole = to_rectangle(view, panel->shaded);
-    const double width = (whole.right - whole.left) / (double)cells,
-                 height = (whole.bottom - whole.top) / (double)cells;
-    canvas_clip(view->canvas, &view->frame);
+    const Rectangle whole = to_rectangle(view, panel->shaded), frame = view->frame;
+    const double width = (whole.right - whole.left) / (double)panel->cells,
+                 height = (whole.bottom - whole.top) / (double)panel->cells;
+    const double shift = panel->smooth ? 0.5 : 0;
+    Grid grid = {panel,  view->canvas, whole.left - shift * width, whole.bottom + shift * height, width,
+                 height, -INFINITY};
+    canvas_clip(view->canvas, &(Rectangle){fmax(whole.left, frame.left), fmax(whole.top, frame.top),
+                                           fmin(whole.right, frame.right), fmin(whole.bottom, frame.bottom)});
     for (size_t band = 0; band <= levels->count; band++) {
-        const double least = band ? levels->first + (double)(band - 1) * levels->step : -INFINITY;
-        for (size_t row = 0; row < cells; row++) {
-            const double *const values = panel->shades + row * cells;
-            for (size_t start = 0, end; start < cells; start = end + 1) {
-                for (end = start; end < cells && values[end] >= least;)
-                    end++;
-                if (end > start)
-                    canvas_rectangle(view->canvas, (Rectangle){whole.left + (double)start * width,
-                                                               whole.bottom - (double)(row + 1) * height,
-                                                               whole.left + (double)end * width,
-                                                               whole.bottom - (double)row * height});
-            }
-        }
+        for (size_t row = 0; row < panel->cells + panel->smooth; row++)
+            add_shaded_row(&grid, row, panel->cells + panel->smooth);
         canvas_paint(view->canvas, shade_colour(band, levels), 0, 0);
+        grid.least = levels->first + (double)band * levels->step;
     }
     canvas_clip(view->canvas, NULL);
 }

@@ -7,7 +7,7 @@ import xml.etree.ElementTree as ElementTree
 import zlib
 from pathlib import Path
 
-from support import run, values
+from support import ROOT, run, values
 
 SVG = "{http://www.w3.org/2000/svg}"
 
@@ -113,3 +113,10 @@ def test_errors_say_what_to_do():
             done = run("-e", script, cwd=folder)
             assert done.returncode == 1 and message in done.stderr, (script, done.stderr)
         assert not list(Path(folder).iterdir())
+
+
+def test_the_example_draws_its_picture():
+    with tempfile.TemporaryDirectory() as folder:
+        done = run(ROOT / "examples/picture.rig", "a.svg", cwd=folder)
+        assert done.stdout.count("exactly one local maximum") == 7, done.stdout + done.stderr
+        assert "log-likelihood" in Path(folder, "a.svg").read_text()

@@ -22,6 +22,8 @@ static void describe_failure(Buffer *buffer, const Verification *verification, c
             "the model may have a kink, a jump or a pole there; `minimize` and `maximize` can handle those",
         [VERIFY_FLAT] = "the Hessian is singular there, or too nearly so: a parameter may not be identified, "
                         "or interval data too wide",
+        [VERIFY_TOO_LARGE] =
+            "the model underflows or overflows in doubles, and its Hessian is too large to take in MPFI",
         [VERIFY_ON_EDGE] = "the point is on a bound or a constraint, and the conditions for an optimum there "
                            "could not be shown",
     };

@@ -397,6 +397,8 @@ static bool try_active_sets(Task *task, const Interval *region, Error *error) {
         if (built && round == 0 && result->outcome == VERIFY_NOT_FOUND &&
             !zero_residual_over(lagrangian.prover, region))
             result->outcome = VERIFY_NOT_SMOOTH;
+        if (built && result->outcome != VERIFY_PROVED && zero_effort(lagrangian.prover).declined)
+            result->outcome = VERIFY_TOO_LARGE;
         lagrangian_free(&lagrangian);
         if (!built || result->outcome == VERIFY_PROVED || context_interrupted(task->context))
             return built;

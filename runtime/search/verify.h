@@ -16,6 +16,7 @@ typedef enum {
     VERIFY_NOT_SMOOTH, /* there may be a kink, a jump or a pole */
     VERIFY_FLAT,       /* the Hessian is singular, or too nearly so */
     VERIFY_ON_EDGE,    /* on a bound or a constraint, the conditions for an optimum could not be shown */
+    VERIFY_TOO_LARGE,  /* doubles underflow or overflow, and MPFI would take too long */
 } VerifyOutcome;
 
 typedef struct {

@@ -14,10 +14,12 @@ enum {
     EXTRA_BITS = 64,              /* of a residual, against cancellation */
     SIMPLE_BITS = 32,             /* a center this short is often the zero itself */
     PRECISE_COST_LIMIT = 1 << 22, /* operations in MPFI that the last bits of a double are worth */
+    RESCUE_COST_LIMIT = 1 << 26,  /* and that any answer is worth, where doubles have none */
 };
 
 struct ZeroProver {
     const System *system;
+    const Context *context;
     size_t dimension;
     Machine *residual_machine, *jacobian_machine;
     size_t residual_size, jacobian_size;
@@ -33,6 +35,7 @@ ZeroProver *zero_prover_new(const System *system, const Context *context) {
     const size_t n = system_dimension(system);
     ZeroProver *prover = NEW(ZeroProver, 1);
     prover->system = system;
+    prover->context = context;
     prover->dimension = n;
     prover->residual_machine = machine_new(system_residual_tape(system), context);
     prover->jacobian_machine = machine_new(system_jacobian_tape(system), context);
@@ -87,6 +90,12 @@ static bool may_be_out_of_range(const ZeroProver *prover, size_t count) {
 
 static void enclose_in_mpfi(ZeroProver *prover, Machine *machine, size_t count, const Interval *box,
                             Precision precision) {
+    const Tape *tape = machine == prover->residual_machine ? system_residual_tape(prover->system)
+                                                           : system_jacobian_tape(prover->system);
+    if (tape_cost(tape) > RESCUE_COST_LIMIT) {
+        prover->effort.declined = true;
+        return;
+    }
     Precise *arguments = precise_array_new(prover->dimension, DOUBLE_PRECISION);
     Precise *results = precise_array_new(count, precision);
     for (size_t k = 0; k < prover->dimension; k++)
@@ -180,7 +189,7 @@ static double advance(ZeroProver *prover, double *point, const Interval *limits,
 
 static ROUNDED bool approach(ZeroProver *prover, double *point, const Interval *limits, Coordinates free) {
     for (size_t iteration = 0; iteration < APPROACH_STEPS; iteration++) {
-        if (!invert_jacobian(prover, point, free))
+        if (context_interrupted(prover->context) || !invert_jacobian(prover, point, free))
             return false;
         double size = 0x1p-20;
         for (size_t i = 0; i < free.count; i++)

@@ -47,6 +47,7 @@ void zero_shrink_precise(ZeroProver *prover, Precise *box, Coordinates free, Pre
 /* Evaluations of the two tapes so far. */
 typedef struct {
     uint64_t residuals, jacobians;
+    bool declined; /* doubles left their range on a tape too long for MPFI */
 } ZeroEffort;
 ZeroEffort zero_effort(const ZeroProver *prover);
 

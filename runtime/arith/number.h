@@ -23,7 +23,7 @@ Number *number_from_interval(Interval value);
 Number *number_from_precise(const Precise *value);
 /* A decimal or hexadecimal literal with an optional sign; NULL if it is malformed or absurdly large. */
 Number *number_parse(const char *text, size_t length, Error *error);
-/* [lo, hi]; NULL if lo is certainly above hi. */
+/* [lo, hi]; NULL if lo is certainly above hi. An end that is an interval may truly be anywhere in it. */
 Number *number_between(const Number *lo, const Number *hi);
 Number *number_pi(Precision precision);
 

@@ -128,6 +128,28 @@ Number *number_apply_to_ends(Op op, const Number *a, const Number *b, Precision 
     return result.lower ? number_from_ends(result.lower, result.upper) : NULL;
 }
 
+static Precision precision_of(const Number *end) {
+    return end->kind == NUMBER_EXACT ? DOUBLE_PRECISION : mpfi_get_prec(&end->precise);
+}
+
+static Precision finer_precision(const Number *a, const Number *b) {
+    return precision_of(a) > precision_of(b) ? precision_of(a) : precision_of(b);
+}
+
+/* An end that is itself an interval is a datum, which may be anywhere in it. */
+static Number *as_end(const Number *x) {
+    if (x->kind != NUMBER_SPAN)
+        return number_retain(x);
+    if (number_compare(OP_EQUAL, x->span.lower, x->span.upper) == TRUTH_TRUE)
+        return number_retain(x->span.lower);
+    Precise enclosure;
+    precise_init(&enclosure, finer_precision(x->span.lower, x->span.upper));
+    number_to_precise(&enclosure, x);
+    Number *const end = number_from_precise(&enclosure);
+    precise_clear(&enclosure);
+    return end;
+}
+
 Number *number_between(const Number *lo, const Number *hi) {
     if (number_is_empty(lo) || number_is_empty(hi))
         return number_empty();
@@ -135,15 +157,12 @@ Number *number_between(const Number *lo, const Number *hi) {
         return NULL;
     if ((number_is_infinite(lo) && number_sign(lo) > 0) || (number_is_infinite(hi) && number_sign(hi) < 0))
         return number_empty();
-    return number_from_ends(number_retain(lo->kind == NUMBER_SPAN ? lo->span.lower : lo),
-                            number_retain(hi->kind == NUMBER_SPAN ? hi->span.upper : hi));
+    return number_from_ends(as_end(lo), as_end(hi));
 }
 
 /* The smaller or larger of two ends, at the precision that they have. */
 static Number *pick_end(Op op, const Number *a, const Number *b) {
-    const Precision first = a->kind == NUMBER_EXACT ? DOUBLE_PRECISION : mpfi_get_prec(&a->precise);
-    const Precision second = b->kind == NUMBER_EXACT ? DOUBLE_PRECISION : mpfi_get_prec(&b->precise);
-    return number_apply_plain(op, a, b, first > second ? first : second);
+    return number_apply_plain(op, a, b, finer_precision(a, b));
 }
 
 static Number *combine(Op for_lower, Op for_upper, const Number *a, const Number *b) {

@@ -113,7 +113,8 @@ typedef struct {
     Interval *boxes, *results;
 } Drawer;
 
-static inline Trial propose(double *point, const Proposal *proposal, RandomStream *stream, bool weighing) {
+static inline void propose(Trial *trial, double *point, const Proposal *proposal, RandomStream *stream,
+                           bool weighing) {
     const size_t index = alias_draw(&proposal->table, stream);
     const Cell *const cell = &proposal->cells[index];
     const Side *const sides = proposal->sides + index * proposal->stride;
@@ -123,11 +124,11 @@ static inline Trial propose(double *point, const Proposal *proposal, RandomStrea
         point[i] = sides[i].start + sides[i].scale * (sides[i].decay < 0 ? log1p(u * sides[i].decay) : u);
         in_range &= sides[i].range.lo <= point[i] && point[i] <= sides[i].range.hi;
     }
-    const double level = weighing ? 1 : random_unit(stream);
-    const Fate fate = !in_range                             ? FATE_DROPPED
-                      : !weighing && level <= cell->squeeze ? FATE_KEPT
-                                                            : FATE_PENDING;
-    return (Trial){.cell = cell, .level = level, .fate = fate};
+    trial->cell = cell;
+    trial->level = weighing ? 1 : random_unit(stream);
+    trial->fate = !in_range                                    ? FATE_DROPPED
+                  : !weighing && trial->level <= cell->squeeze ? FATE_KEPT
+                                                               : FATE_PENDING;
 }
 
 /* The probe's results in MPFI, with the plane taken off the value. */
@@ -225,8 +226,8 @@ static size_t run_batch(Drawer *drawer, size_t count) {
     const size_t stride = drawer->proposal->stride;
     size_t pending = 0;
     for (size_t k = 0; k < count; k++) {
-        drawer->trials[k] =
-            propose(drawer->points + k * stride, drawer->proposal, &task->stream, task->log_weights);
+        propose(&drawer->trials[k], drawer->points + k * stride, drawer->proposal, &task->stream,
+                task->log_weights);
         pending += drawer->trials[k].fate == FATE_PENDING;
     }
     for (size_t k = 0; k < count && task->made < task->wanted && !task->vague; k++) {

@@ -50,11 +50,11 @@ static Value evaluate_weight(const Collector *collector) {
 
 static void note_term(Collector *collector, Value term, Value weight) {
     ScriptModel *const model = &collector->call.interpreter->recording->cell->script;
-    const NodeId node =
-        value_has_role(term, ROLE_SCALAR) ? recording_try_node(&collector->call, weight) : NO_NODE;
-    if (node != NO_NODE) {
-        ARRAY_PUSH(model->terms, term.node);
-        ARRAY_PUSH(model->weights, node);
+    const NodeId node = value_is_scalar(term) ? recording_try_node(&collector->call, term) : NO_NODE;
+    const NodeId factor = node != NO_NODE ? recording_try_node(&collector->call, weight) : NO_NODE;
+    if (factor != NO_NODE) {
+        ARRAY_PUSH(model->terms, node);
+        ARRAY_PUSH(model->weights, factor);
     }
 }
 
@@ -262,6 +262,8 @@ Value evaluate_comprehension(Frame *frame, const Syntax *generator) {
 Value evaluate_sum(Frame *frame, const Syntax *generator) {
     Recording *const recording = frame->interpreter->recording;
     Collector collector = {frame, generator, call_at(frame->interpreter, generator), .is_sum = true};
+    ScriptModel *const model = recording ? &recording->cell->script : NULL;
+    const size_t first = model ? model->terms.count : 0;
     if (recording)
         collector.notes_terms = recording->sum_depth++ == 0;
     Value sum = run_clause(&collector, generator->items) ? value_from_integer(0) : NO_VALUE;
@@ -269,6 +271,10 @@ Value evaluate_sum(Frame *frame, const Syntax *generator) {
         recording->sum_depth--;
     if (value_exists(sum) && collector.items.count > 0)
         sum = values_fold(&collector.call, OP_ADD, collector.items.items, collector.items.count);
+    if (model && value_has_role(sum, ROLE_SCALAR) && model->terms.count > first)
+        ARRAY_PUSH(model->sums, (NotedSum){sum.node, first, model->terms.count - first});
+    else if (model)
+        model->terms.count = model->weights.count = first;
     values_release(collector.items.items, collector.items.count);
     free(collector.items.items);
     return sum;

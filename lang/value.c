@@ -41,6 +41,7 @@ static void clear_model(ModelCell *model) {
     for (size_t i = 0; i < model->script.groups.count; i++)
         free(model->script.groups.items[i].name);
     free(model->script.groups.items);
+    free(model->script.sums.items);
     free(model->script.terms.items);
     free(model->script.weights.items);
     free((char *)model->script.name);

@@ -30,6 +30,12 @@ typedef struct {
     bool is_vector;
 } ParameterGroup;
 
+/* An unrolled sum: its node, and which of the model's terms and weights are its own. */
+typedef struct {
+    NodeId node;
+    size_t first, count;
+} NotedSum;
+
 /* A model as a script recorded it. Read-only, since threads may share it: lower it to get one to work on. */
 typedef struct {
     const char *name; /* as it was declared; "expression" for one made with `over` */
@@ -37,6 +43,7 @@ typedef struct {
     ARRAY(ParameterGroup) groups;
     /* The terms of the outermost sums that depend on a parameter but were unrolled, each with its weight. */
     ARRAY(NodeId) terms, weights;
+    ARRAY(NotedSum) sums;
     Value arguments; /* a record of what the model was called with */
     Value self;      /* borrowed: the VALUE_MODEL that owns this; retain it to keep this in a payload */
 } ScriptModel;

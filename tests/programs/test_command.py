@@ -113,7 +113,7 @@ def test_limits_are_refusals():
 def test_running_out_of_memory_is_an_error():
     if is_sanitized():
         raise unittest.SkipTest("sanitizers cannot run under a memory limit")
-    for script in ('fn f(s) = f(s + s)\nprint f("ab")', "print len({2^100000 + i for i in 1:10^6})"):
+    for script in ('fn f(s) = f(s + s)\nprint f("ab")', "print len({2^10000 + i for i in 1:10^6})"):
         done = run_limited(script, 0.25)
         assert done.returncode == 1 and ": error: out of memory" in done.stderr, done.stderr
 

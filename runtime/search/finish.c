@@ -75,7 +75,7 @@ static bool is_worth_sharpening(const Finish *finish, size_t model, const Zone *
         sharp &= interval_width(zone->core[i]) <= 0x1p-50 * interval_mag(zone->core[i]);
     }
     Problem *const smooth = zone->lagrangian ? zone->lagrangian : problem;
-    return !sharp && !options->value_only &&
+    return !sharp && !options->value_only && problem->dimension <= SPARSE_DIMENSION &&
            tape_cost(problem_jet(smooth, TAPE_GRADIENT)->tape) <= CHEAP_IN_MPFI;
 }
 

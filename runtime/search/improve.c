@@ -70,7 +70,7 @@ static bool is_of_interest(const Search *search, size_t model, double value) {
 
 static ZoneOutcome prove_zone(Zone *zone, Search *search, const Candidate *candidate, const Interval *cover) {
     const Goal goal = search_goal(search, candidate->model);
-    const ZoneRequest request = {candidate->point, candidate->weights, cover, goal_wants_local_optima(&goal)};
+    const ZoneRequest request = {candidate->point, candidate->weights, cover, goal_wants_local_optima(&goal), false};
     const ZoneOutcome outcome = zone_prove(zone, search_evaluator(search, candidate->model), &request);
     if (outcome != ZONE_FAILED)
         search_offer(search, candidate->model, zone->value.hi);
@@ -252,6 +252,23 @@ static void keep_core(Box *const *boxes, size_t count, const Zone *zone, size_t 
     }
 }
 
+/* Slopes cannot clear a stationary point of the Lagrangian of boxes, though it be no minimum. */
+static bool rule_out_saddle(Search *search, const Candidate *candidate, const Interval *hull) {
+    const Goal goal = search_goal(search, candidate->model);
+    Evaluator *const evaluator = search_evaluator(search, candidate->model);
+    if (!goal_wants_local_optima(&goal) || !evaluator->problem->terms)
+        return false;
+    local_weights(candidate->weights, candidate->point, hull, evaluator);
+    Zone zone;
+    const ZoneRequest request = {candidate->point, candidate->weights, hull, true, true};
+    const bool barren = zone_prove(&zone, evaluator, &request) == ZONE_PROVED;
+    if (barren)
+        ARRAY_PUSH(search->state.models[candidate->model].zones, zone);
+    else
+        zone_clear(&zone);
+    return barren;
+}
+
 /* `sole` is NULL, or the boxes of the cluster if it is all that is left of a search that is ending. */
 static bool certify_cluster(Search *search, size_t model, const Interval *hull, const BoxList *sole) {
     const Problem *const problem = search->problems[model];
@@ -262,6 +279,11 @@ static bool certify_cluster(Search *search, size_t model, const Interval *hull, 
         for (size_t i = 0; i < n; i++)
             candidate.point[i] = clamp_to(interval_mid(hull[i]),
                                           (Interval){-1e6 + fmin(hull[i].hi, 0), 1e6 + fmax(hull[i].lo, 0)});
+        if (rule_out_saddle(search, &candidate, hull)) {
+            free(candidate.point);
+            return true;
+        }
+        memset(candidate.weights, 0, (problem->terms ? problem->terms->count : 1) * sizeof(double));
         descend(search, &candidate);
         Zone zone;
         proved = prove_zone(&zone, search, &candidate, hull) == ZONE_PROVED;
@@ -285,7 +307,7 @@ static bool has_live_zone(const Search *search) {
         const Zones *const zones = &search->state.models[model].zones;
         const Goal goal = search_goal(search, model);
         for (size_t k = 0; k < zones->count; k++)
-            if (zones->items[k].value.lo <= goal_cutoff(&goal))
+            if (!zones->items[k].repeats && zones->items[k].value.lo <= goal_cutoff(&goal))
                 return true;
     }
     return false;

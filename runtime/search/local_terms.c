@@ -97,6 +97,11 @@ static void update_curvature(Descent *d) {
     }
     if (!(expected > 1e-300 && expected < INFINITY && isfinite(seen)))
         return;
+    if (fabs(seen) < 1e-3 * expected) { /* the terms may well be linear in other directions too */
+        for (size_t k = 0; k < n * n; k++)
+            d->curvature[k] /= 16;
+        return;
+    }
     const double share = seen < 0.1 * expected ? 0.9 * expected / (expected - seen) : 1;
     for (size_t i = 0; i < n; i++)
         d->change[i] = share * d->change[i] + (1 - share) * d->image[i];
@@ -182,6 +187,19 @@ void local_terms(double *point, double *weights, Evaluator *evaluator) {
     memcpy(weights, d.minimax->weights, count * sizeof(double));
     minimax_free(d.minimax);
     free(space);
+}
+
+void local_weights(double *weights, const double *point, const Interval *box, Evaluator *evaluator) {
+    const Problem *const problem = evaluator->problem;
+    Minimax *const minimax = minimax_new(problem->terms, problem->dimension);
+    double reach = 1e-9;
+    for (size_t i = 0; i < problem->dimension; i++)
+        reach = fmax(reach, 16 * interval_width(box[i]) / range_scale(&problem->ranges[i], point[i]));
+    limit_steps(minimax, problem, point, fmin(reach, 1));
+    if (linearize(minimax, evaluator, point))
+        evaluator->effort->cost += 3 * minimax_solve(minimax, NULL, 1e-11);
+    memcpy(weights, minimax->weights, problem->terms->count * sizeof(double));
+    minimax_free(minimax);
 }
 
 void local_step_inside(double *point, Evaluator *evaluator, double margin) {

@@ -116,7 +116,7 @@ static void begin_phase(Search *search, Phase phase, QueueOrder order) {
  * known to be isolated, since they are then likely to go. */
 static bool tidying_is_over(const Search *search, const Effort *before) {
     const SearchState *const state = &search->state;
-    const bool hopeful = state->models[state->leader].isolated || search->options.method == SEARCH_TEXTBOOK;
+    const bool hopeful = state->floor > -INFINITY && !search->problems[state->leader]->has_data && (state->models[state->leader].isolated || search->options.method == SEARCH_TEXTBOOK);
     const uint64_t boxes = state->effort.boxes - before->boxes, cost = state->effort.cost - before->cost;
     return state->open.heap.count == 0 || (boxes >= LEAST_TIDY_BOXES && boxes >= before->boxes / 4 &&
                                            (boxes >= (hopeful ? HOPEFUL_TIDY_BOXES : TIDY_BOXES) ||

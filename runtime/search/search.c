@@ -85,6 +85,15 @@ static void minimize_together(SearchResult *result, Campaign *campaign, Model *c
     end_search(result, &search, campaign);
 }
 
+/* In a graph of its own, since building a tape takes time in proportion to the whole graph. */
+static void minimize_part(SearchResult *result, Campaign *campaign, const Part *part) {
+    Model *const own = model_lower(&part->model, &(Error){0});
+    if (!own)
+        memory_exhausted();
+    minimize_together(result, campaign, &own, 1);
+    model_free(own);
+}
+
 /* Each part gets its share of the tolerance. If their values then cancel, those that are too wide go again.
  */
 static void minimize_parts(SearchResult *result, Campaign *campaign, Parts *parts) {
@@ -107,7 +116,7 @@ static void minimize_parts(SearchResult *result, Campaign *campaign, Parts *part
             if (pass > 0 && search_meets_tol(results[k].value, campaign->options.tol, precision))
                 continue;
             search_result_clear(&results[k]);
-            minimize_together(&results[k], campaign, (Model *[]){&parts->items[k].model}, 1);
+            minimize_part(&results[k], campaign, &parts->items[k]);
         }
         search_result_clear(result);
         parts_combine(result, parts, results, asked.within, precision);

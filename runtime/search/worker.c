@@ -5,6 +5,7 @@
 /* A box whose lower bound is this close to the value at its centre, in proportion to the width of that value,
  * has nothing to gain from splitting. */
 static const double BLUR = 0.02;
+enum { UNBOUNDED_WORTH = 32 }; /* plain boxes */
 
 Worker *worker_new(Problem *problem, const Context *context) {
     const size_t n = problem->dimension, room = BATCH_SIZE * n;
@@ -64,8 +65,9 @@ static bool is_wanted(Worker *worker, const Trial *trial, Stage stage, double gu
     if (goal_wants_local_optima(goal) && goal->phase > PHASE_VALUE &&
         (stage == STAGE_LAGRANGIAN || stage == STAGE_DESCENT))
         return true;
-    return !is_parked(worker, trial) &&
-           tuner_wants(&worker->task->tuner, stage, trial->level, worker->plain_cost, guessed_cost);
+    /* A box with no lower bound at all may have no end of descendants. */
+    const double worth = stage == STAGE_GROWTH && trial->box->value.lo == -INFINITY ? UNBOUNDED_WORTH : 1;
+    return !is_parked(worker, trial) && tuner_wants(&worker->task->tuner, stage, trial->level, worth * worker->plain_cost, guessed_cost);
 }
 
 /* The share of a box that a test has dealt with. A slice off one side is worth little, hence the square. */

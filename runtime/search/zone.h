@@ -13,7 +13,7 @@ typedef enum { SIDE_FREE, SIDE_LOWER, SIDE_UPPER } Side;
 typedef struct {
     Interval *region, *core;
     Interval value;
-    bool repeats; /* another zone holds its minimum, so it only serves to drop boxes */
+    bool repeats; /* it has no minimum of its own, and only serves to drop boxes */
 
     /* The core comes from the one stationary point that a smooth function has in the seed, along the free
      * coordinates. The function is the objective, or a Lagrangian whose multipliers are further coordinates. */
@@ -34,6 +34,7 @@ typedef struct {
     const double *weights; /* of the terms there, where the problem has terms */
     const Interval *cover; /* what the region must hold; NULL for as much as can be proved */
     bool only_local;       /* prove also that the region holds no other local minimum */
+    bool barren; /* prove instead that `cover`, around a saddle on a kink or constraint, holds none at all */
 } ZoneRequest;
 
 typedef enum {
@@ -48,6 +49,7 @@ void zone_clear(Zone *zone);
 /* A zone whose region holds the box, or NULL. */
 const Zone *zones_holding(const Zones *zones, const Interval *box, size_t dimension);
 
+enum { SPARSE_DIMENSION = 100 }; /* beyond it, dense interval Newton steps are avoided */
 enum { GUARD_BITS = 16 }; /* beyond the precision of a result, against rounding on the way to it */
 
 /* Encloses the minimum and its value as narrowly as that precision allows. */

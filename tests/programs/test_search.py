@@ -87,7 +87,7 @@ def test_trefethen_to_100_digits():
 def test_minimax_problems():
     problems = (ROOT / "examples/minimax.rig").read_text().split("let pruned")[0]
     results = values(problems + "for m in problems; print minimize m; end")
-    assert [len(result["points"]) for result in results] == [1, 1, 1, 1, 1, 3, 3, 1, 6, 10]
+    assert [len(result["points"]) for result in results] == [1, 1, 1, 1, 2, 3, 3, 1, 6, 10]
     assert all(result["status"] != "stopped" for result in results)
     assert all(point["unique"] for result in results for point in result["points"])
     for k, minimum in {0: "3/16", 1: "1/2", 2: 1, 4: "3/4", 5: 0, 6: 0}.items():

@@ -7,7 +7,7 @@
 #include "tests/unit/formula.h"
 #include "tests/unit/harness.h"
 
-enum { MOST = FORMULA_MAX_DIMENSION, SAMPLES = 40, BOX_LIMIT = 3000 };
+enum { MOST = FORMULA_MAX_DIMENSION, SAMPLES = 40, BOX_LIMIT = 1500 };
 
 typedef enum { PLAIN, LARGEST, PLUS_SIZE, SHAPES } Form;
 
@@ -134,10 +134,40 @@ static void check_agreement(const Case *c, const SearchResult *a, const SearchRe
               "a second minimiser: %s", c->text);
 }
 
+/* The one minimiser of a part of the box, if it keeps away from the cut, is a local minimum of the whole. */
+static bool check_local_minimum(Case *c, const SearchResult *all, const Context *context) {
+    const size_t i = harness_below(c->dimension);
+    Parameter *const parameter = &c->model->parameters.items[i], whole = *parameter;
+    const double cut = harness_uniform(fmax(c->box[i].lo, -4), fmin(c->box[i].hi, 4));
+    if (!(c->box[i].lo < cut && cut < c->box[i].hi))
+        return false;
+    Number *const end = number_from_double(cut);
+    const bool upper = harness_below(2);
+    *(upper ? &parameter->lo : &parameter->hi) = end;
+    parameter->outer = parameter->inner =
+        upper ? (Interval){cut, c->box[i].hi} : (Interval){c->box[i].lo, cut};
+    SearchOptions options = search_options_default();
+    options.limits.boxes = BOX_LIMIT;
+    SearchResult part;
+    search_optimize(&part, (const Model *[]){c->model}, 1, &options, context, &(Error){0});
+    *parameter = whole;
+    const bool local = part.status == SEARCH_UNIQUE &&
+                       !interval_contains(number_to_interval(part.points.items[0].at[i]), cut);
+    bool found = !local;
+    for (size_t k = 0; k < all->points.count && !found; k++)
+        found = points_meet(&part.points.items[0], &all->points.items[k]) &&
+                !interval_is_empty(interval_intersect(number_to_interval(part.value),
+                                                      number_to_interval(all->points.items[k].value)));
+    CHECK(found, "the local minimum on the side %d of x%zu = %a is missing: %s", upper, i, cut, c->text);
+    search_result_clear(&part);
+    number_release(end);
+    return local;
+}
+
 TEST(search, random_formulas) {
     static const char *const names[] = {"auto", "textbook", "within"};
     const Context context = context_default();
-    size_t unique = 0, finished = 0;
+    size_t unique = 0, finished = 0, local = 0;
     const size_t trials = harness_trials(300);
     for (size_t trial = 0; trial < trials; trial++) {
         Case c;
@@ -147,7 +177,7 @@ TEST(search, random_formulas) {
         for (size_t k = 0; k < COUNT_OF(names); k++) {
             SearchOptions options = search_options_default();
             options.method = k == 1 ? SEARCH_TEXTBOOK : SEARCH_AUTO;
-            options.within = k == 2 ? 1 : 0;
+            options.within = k != 2 ? 0 : trial % 4 ? INFINITY : 1;
             options.limits.boxes = BOX_LIMIT;
             Error error;
             CHECK(search_optimize(&results[k], (const Model *[]){c.model}, 1, &options, &context, &error),
@@ -156,14 +186,16 @@ TEST(search, random_formulas) {
         }
         for (size_t k = 0; k < COUNT_OF(names) * COUNT_OF(names); k++)
             check_agreement(&c, &results[k / COUNT_OF(names)], &results[k % COUNT_OF(names)]);
+        local += trial % 4 && check_local_minimum(&c, &results[2], &context);
         unique += results[0].status == SEARCH_UNIQUE;
         finished += results[0].status != SEARCH_STOPPED;
         for (size_t k = 0; k < COUNT_OF(names); k++)
             search_result_clear(&results[k]);
         clear_case(&c);
     }
-    CHECK(unique >= trials / 8 && finished >= trials * 2 / 3, "of %zu, %zu finished and %zu were unique",
-          trials, finished, unique);
+    CHECK(unique >= trials / 8 && finished >= trials * 2 / 3 && local >= trials / 30,
+          "of %zu, %zu finished, %zu were unique and %zu had a local minimum", trials, finished, unique,
+          local);
 }
 
 /* base + slopes . (x - center) + (x - center)' hessian (x - center) / 2, with every part drawn from its

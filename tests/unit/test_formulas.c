@@ -4,11 +4,14 @@
 
 #include "runtime/search/domain.h"
 #include "runtime/search/enclose.h"
+#include "runtime/search/prune.h"
+#include "runtime/search/region.h"
 #include "runtime/search/solve.h"
+#include "runtime/search/verify.h"
 #include "tests/unit/formula.h"
 #include "tests/unit/harness.h"
 
-enum { MAX_ENTRIES = 1 + FORMULA_MAX_DIMENSION * (1 + FORMULA_MAX_DIMENSION), POINTS = 3 };
+enum { MAX_ENTRIES = 1 + FORMULA_MAX_DIMENSION * (1 + FORMULA_MAX_DIMENSION), POINTS = 3, SAMPLES = 20 };
 
 typedef struct {
     size_t dimension;
@@ -19,8 +22,8 @@ typedef struct {
     Formula *formula;
 } Trial;
 
-static Trial trial_draw(size_t depth) {
-    Trial trial = {.dimension = 1 + harness_below(FORMULA_MAX_DIMENSION)};
+static Trial trial_draw_in(size_t dimension, size_t depth) {
+    Trial trial = {.dimension = dimension};
     formula_draw_box(trial.box, trial.dimension);
     formula_draw_point(trial.point, trial.box, trial.dimension);
     trial.model = formula_model(trial.parameters, trial.box, trial.dimension);
@@ -28,6 +31,16 @@ static Trial trial_draw(size_t depth) {
     ARRAY_PUSH(trial.model->outputs, formula_record(trial.formula, trial.model->graph, trial.parameters));
     CHECK(trial.model->outputs.items[0] != NO_NODE, "the graph refused %s", formula_text(trial.formula));
     return trial;
+}
+
+static Trial trial_draw(size_t depth) {
+    return trial_draw_in(1 + harness_below(FORMULA_MAX_DIMENSION), depth);
+}
+
+/* Draws a new point; false if the oracle has no value there. */
+static bool trial_sample(mpfr_t truth, Trial *trial) {
+    formula_draw_point(trial->point, trial->box, trial->dimension);
+    return formula_oracle(truth, trial->formula, trial->point, -1, -1) == ORACLE_KNOWN;
 }
 
 static void trial_free(Trial *trial) {
@@ -213,4 +226,104 @@ TEST(formulas, solve_keeps_a_planted_root) {
         trial_free(&trial);
     }
     CHECK(unique >= trials / 25, "only %zu roots were proved unique", unique);
+}
+
+TEST(formulas, no_point_beats_the_pruning_method) {
+    MPFR_DECL_INIT(truth, FORMULA_BITS);
+    const Context context = context_default();
+    const size_t trials = harness_trials(400);
+    size_t sharp = 0;
+    for (size_t t = 0; t < trials; t++) {
+        Trial trial = trial_draw_in(1, 3);
+        Formula *other = formula_draw(1, 3);
+        NodeId *output = &trial.model->outputs.items[0];
+        *output = graph_binary(trial.model->graph, OP_MAX, *output,
+                               formula_record(other, trial.model->graph, trial.parameters));
+        SearchOptions options = search_options_default();
+        options.limits.boxes = 400;
+        SearchResult result;
+        Error error;
+        const Model *model = trial.model;
+        CHECK(prune_optimize(&result, &model, 1, &options, t % 2 ? 10 : PRUNE_DEFAULT_P, &context, &error),
+              "%s", error.message);
+        const Interval value = number_to_interval(result.value);
+        sharp += result.status == SEARCH_UNIQUE;
+        for (size_t i = 0; i < SAMPLES; i++) {
+            MPFR_DECL_INIT(second, FORMULA_BITS);
+            if (!trial_sample(truth, &trial) ||
+                formula_oracle(second, other, trial.point, -1, -1) != ORACLE_KNOWN)
+                continue;
+            mpfr_max(truth, truth, second, MPFR_RNDN);
+            if (!formula_holds((Interval){value.lo, INFINITY}, truth))
+                trial_fail(&trial, "the minimum in trial", t, value, mpfr_get_d(truth, MPFR_RNDN));
+        }
+        search_result_clear(&result);
+        formula_free(other);
+        trial_free(&trial);
+    }
+    CHECK(sharp >= trials / 5, "only %zu minima were proved unique", sharp);
+}
+
+TEST(formulas, a_region_holds_every_point_above_its_level) {
+    MPFR_DECL_INIT(truth, FORMULA_BITS);
+    const Context context = context_default();
+    const size_t trials = harness_trials(100);
+    size_t members = 0;
+    for (size_t t = 0; t < trials; t++) {
+        Trial trial = trial_draw(3);
+        Number *drop = number_from_double(harness_uniform(0, 0.3));
+        RegionOptions options = {drop, 1e-4, search_options_default().limits};
+        options.limits.boxes = 1000;
+        RegionResult result;
+        Error error;
+        const Model *model = trial.model;
+        CHECK(region_find(&result, &model, 1, &options, &context, &error), "%s", error.message);
+        for (size_t k = 0; k < trial.dimension; k++)
+            if (!interval_is_subset(result.parts[0].inner[k], result.parts[0].outer[k]))
+                trial_fail(&trial, "outer range", k, result.parts[0].outer[k], result.parts[0].inner[k].lo);
+        for (size_t i = 0; i < SAMPLES; i++) {
+            if (!trial_sample(truth, &trial) || mpfr_get_d(truth, MPFR_RNDD) <= result.level.lo + 1e-18)
+                continue;
+            members++;
+            for (size_t k = 0; k < trial.dimension; k++)
+                if (!interval_contains(result.parts[0].outer[k], trial.point[k]))
+                    trial_fail(&trial, "outer range", k, result.parts[0].outer[k], trial.point[k]);
+        }
+        region_result_clear(&result);
+        number_release(drop);
+        trial_free(&trial);
+    }
+    CHECK(members >= trials, "only %zu points were in a region", members);
+}
+
+TEST(formulas, no_neighbour_beats_a_verified_optimum) {
+    MPFR_DECL_INIT(truth, FORMULA_BITS);
+    const Context context = context_default();
+    const size_t trials = harness_trials(1500);
+    size_t proved = 0;
+    for (size_t t = 0; t < trials; t++) {
+        Trial trial = trial_draw(4);
+        Number *at[FORMULA_MAX_DIMENSION];
+        for (size_t k = 0; k < trial.dimension; k++)
+            at[k] = number_from_double(trial.point[k]);
+        Verification result;
+        Error error;
+        CHECK(verify_point(&result, trial.model, at, 4, &context, &error), "%s", error.message);
+        const bool is_optimum = result.outcome == VERIFY_PROVED && result.kind != VERIFY_SADDLE;
+        const Interval value = number_to_interval(result.value);
+        const Interval allowed =
+            result.kind == VERIFY_MINIMUM ? (Interval){value.lo, INFINITY} : (Interval){-INFINITY, value.hi};
+        for (size_t k = 0; k < trial.dimension; k++) {
+            const Interval x = number_to_interval(result.at[k]);
+            trial.box[k] = interval_intersect(trial.box[k], (Interval){x.lo - 1e-7, x.hi + 1e-7});
+            number_release(at[k]);
+        }
+        proved += is_optimum;
+        for (size_t i = 0; is_optimum && i < POINTS; i++)
+            if (trial_sample(truth, &trial) && !formula_holds(allowed, truth))
+                trial_fail(&trial, "the optimum in trial", t, value, mpfr_get_d(truth, MPFR_RNDN));
+        verification_clear(&result);
+        trial_free(&trial);
+    }
+    CHECK(proved >= trials / 10, "only %zu optima were proved", proved);
 }

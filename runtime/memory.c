@@ -4,6 +4,7 @@
 #include <setjmp.h>
 #include <stdint.h>
 #include <string.h>
+#include <sys/mman.h>
 
 enum { VECTOR_ALIGNMENT = 64 };
 
@@ -45,6 +46,15 @@ static void *checked(void *block) {
     return block;
 }
 
+/* Page faults can cost more than the work on a long list, so large blocks ask for huge pages. */
+static void *advised(void *block, size_t bytes) {
+    enum { PAGE = 4096, LARGE = 4 << 20 };
+    const size_t offset = (uintptr_t)block % PAGE;
+    if (bytes >= LARGE)
+        (void)madvise((char *)block - offset, bytes + offset, MADV_HUGEPAGE);
+    return block;
+}
+
 void *memory_zeroed(size_t count, size_t size) {
     return checked(calloc(1, byte_count(count, size)));
 }
@@ -55,7 +65,8 @@ void *memory_aligned(size_t count, size_t size) {
 }
 
 void *memory_resize(void *block, size_t count, size_t size) {
-    return checked(realloc(block, byte_count(count, size)));
+    const size_t bytes = byte_count(count, size);
+    return advised(checked(realloc(block, bytes)), bytes);
 }
 
 void *memory_copy(const void *block, size_t count, size_t size) {

@@ -50,6 +50,8 @@ static Hull *best_hull(NodeId *objective, Model *model, const LogSum *sum, const
             hull = secant_hull_new(model, sum, arguments, &coordinates, context);
         free(coordinates.of_node);
     }
+    if (!hull)
+        hull = component_hull_new(model, sum);
     free(arguments);
     return hull;
 }

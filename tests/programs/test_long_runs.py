@@ -128,8 +128,9 @@ def test_bad_checkpoints_are_refused_and_left_alone():
 def test_format_version_1_opens():
     """Written here from the manual's description. Its one box leaves the better minimum out, which shows that it was read."""
     script = 'minimize (x^2 - 1)^2 + x / 4 over x in [-2, 2] with checkpoint = "saved"'
+    question = (0xccf7c6816ee2c7c9, 0x17e7534c6d34989f)
     state = struct.pack("<3Q2d", 1000, 1, 1, -float("inf"), 3) + struct.pack("<3Q6d", 0, 1, 0, 0, 0, -1, 20, 0.5, 2)
-    body = b"rig checkpoint\n\0" + struct.pack("<7Q", 1, 80 + len(state), QUESTION, 0, 0, len(state)) + state
+    body = b"rig checkpoint\n\0" + struct.pack("<7Q", 1, 80 + len(state), *question, 0, 0, len(state)) + state
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "saved").write_bytes(body + struct.pack("<Q", zlib.crc32(body)))
         [best] = values(script, cwd=folder)

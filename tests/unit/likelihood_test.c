@@ -8,7 +8,7 @@
 
 enum { STATES = 4, MOST_TAXA = 5, MOST_PARAMETERS = 2 * MOST_TAXA, MOST_ROWS = 40 };
 
-typedef enum { JC69, F81, K80, ANY_RATES, UNROLLED, WITH_PRIOR, INTERVAL_DATA, KIND_COUNT } Kind;
+typedef enum { JC69, F81, K80, ANY_RATES, UNROLLED, WITH_PRIOR, INTERVAL_DATA, MIXTURE, KIND_COUNT } Kind;
 
 typedef struct {
     Model *model;
@@ -102,7 +102,44 @@ static NodeId random_weights(Graph *graph, AxisId axis, Kind kind) {
     return id;
 }
 
-/* Minus the log-likelihood of a comb, lowered. */
+static NodeId normal_mixture(Builder *builder, AxisId axis) {
+    Graph *const graph = builder->graph;
+    Column *const column = column_new(0);
+    for (size_t row = 0; row < graph_axis_rows(graph, axis); row++)
+        column_push_double(column, harness_uniform(0, 1));
+    const NodeId data = graph_column(graph, axis, column);
+    column_release(column);
+    NodeId total = graph_integer(graph, 0);
+    for (size_t j = 0; j < 2; j++) {
+        const NodeId offset = graph_binary(graph, OP_SUB, data, parameter(builder, (Interval){0, INFINITY}));
+        const NodeId sigma =
+            graph_binary(graph, OP_ADD, ratio(graph, 1, 5), parameter(builder, (Interval){0, INFINITY}));
+        const NodeId distance = graph_unary(graph, j && harness_below(2) ? OP_ABS : OP_SQR,
+                                            graph_binary(graph, OP_DIV, offset, sigma));
+        const NodeId weight = j ? graph_integer(graph, 1) : parameter(builder, (Interval){0, INFINITY});
+        total = graph_apply(graph, OP_FMA, graph_binary(graph, OP_DIV, weight, sigma),
+                            graph_unary(graph, OP_EXP, graph_unary(graph, OP_NEG, distance)), total);
+    }
+    return total;
+}
+
+static NodeId comb(Builder *builder, AxisId axis) {
+    Graph *const graph = builder->graph;
+    const size_t taxa = 2 + harness_below(MOST_TAXA - 1);
+    const double divergence = (double[]){0, 0.1, 0.3, 1}[harness_below(4)];
+    uint32_t ancestor[MOST_ROWS];
+    for (size_t row = 0; row < graph_axis_rows(graph, axis); row++)
+        ancestor[row] = (uint32_t)harness_below(STATES);
+    NodeId partial = leaf(builder, axis, ancestor, divergence);
+    for (size_t taxon = 1; taxon < taxa; taxon++) {
+        if (taxon > 1 && taxon + 1 < taxa)
+            partial = graph_matmul(graph, transition(builder), partial);
+        partial = graph_binary(graph, OP_MUL, partial, leaf(builder, axis, ancestor, divergence));
+    }
+    return graph_matmul(graph, graph_pack(graph, (Shape){1, STATES, 1}, builder->frequencies), partial);
+}
+
+/* Minus a log-likelihood, lowered. */
 static Model *random_model(Kind kind) {
     Builder builder = {.model = model_new(), .kind = kind};
     Graph *const graph = builder.graph = builder.model->graph;
@@ -110,22 +147,10 @@ static Model *random_model(Kind kind) {
         builder.frequencies[k] = kind == F81 ? ratio(graph, (int64_t)k + 1, 10) : ratio(graph, 1, 4);
     builder.rates = random_rates(graph);
     builder.kappa = kind == K80 ? parameter(&builder, (Interval){0, 1000}) : NO_NODE;
-    const size_t taxa = 2 + harness_below(MOST_TAXA - 1),
-                 rows = 2 + harness_below(kind == UNROLLED ? 6 : MOST_ROWS - 1);
+    const size_t rows = 2 + harness_below(kind == UNROLLED ? 6 : MOST_ROWS - 1);
     const AxisId axis = graph_axis(graph, rows);
-    const double divergence = (double[]){0, 0.1, 0.3, 1}[harness_below(4)];
-    uint32_t ancestor[MOST_ROWS];
-    for (size_t row = 0; row < rows; row++)
-        ancestor[row] = (uint32_t)harness_below(STATES);
-    NodeId partial = leaf(&builder, axis, ancestor, divergence);
-    for (size_t taxon = 1; taxon < taxa; taxon++) {
-        if (taxon > 1 && taxon + 1 < taxa)
-            partial = graph_matmul(graph, transition(&builder), partial);
-        partial = graph_binary(graph, OP_MUL, partial, leaf(&builder, axis, ancestor, divergence));
-    }
-    const NodeId log = graph_unary(
-        graph, OP_LOG,
-        graph_matmul(graph, graph_pack(graph, (Shape){1, STATES, 1}, builder.frequencies), partial));
+    const NodeId log =
+        graph_unary(graph, OP_LOG, kind == MIXTURE ? normal_mixture(&builder, axis) : comb(&builder, axis));
     const NodeId weights = random_weights(graph, axis, kind);
     NodeId total = kind == UNROLLED ? graph_integer(graph, 0) : graph_row_sum(graph, axis, log, weights);
     for (size_t row = 0; kind == UNROLLED && row < rows; row++)

@@ -60,4 +60,8 @@ Hull *polynomial_hull_new(NodeId *objective, Model *model, const LogSum *sum, co
 Hull *secant_hull_new(Model *model, const LogSum *sum, const NodeId *arguments,
                       const Coordinates *coordinates, const Context *context);
 
+/* Where the one argument is a sum of components that each depend on some of the parameters, as a mixture's
+ * density is. NULL if the sum lacks this shape. */
+Hull *component_hull_new(Model *model, const LogSum *sum);
+
 #endif

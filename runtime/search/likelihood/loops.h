@@ -20,9 +20,10 @@ typedef struct {
     /* LOOPS_GROUP such sums at once, one after another; a row's factors lie together. */
     void (*combine_group)(double *results, const double *matrix, size_t rows, const double *factors,
                           size_t length);
-    /* Entry by entry: a / (b + floor), and a * b. */
+    /* Entry by entry: a / (b + floor), a * b and a + b. */
     void (*divide)(double *result, const double *a, const double *b, const double *floor, size_t length);
     void (*multiply)(double *result, const double *a, const double *b, size_t length);
+    void (*add)(double *result, const double *a, const double *b, size_t length);
     double (*largest)(const double *values, size_t length);
     /* The values of a multilinear polynomial at the 2^dimension corners of a box, with dimension >= 3. Bit i
      * of a monomial stands for variable i, and bit i of a corner for its upper end. */

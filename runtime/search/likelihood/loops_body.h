@@ -80,6 +80,10 @@ LANES_OUTLINED void multiply(double *result, const double *a, const double *b, s
     EACH_VECTOR(k, length) vec_store(result + k, vec_load(a + k) * vec_load(b + k));
 }
 
+LANES_OUTLINED void add(double *result, const double *a, const double *b, size_t length) {
+    EACH_VECTOR(k, length) vec_store(result + k, vec_load(a + k) + vec_load(b + k));
+}
+
 LANES double largest_lane(Vec x) {
     double lanes[LANES_WIDTH];
     vec_store(lanes, x);
@@ -180,4 +184,4 @@ LANES_OUTLINED void pyramid(double *table, double *faces, size_t dimension) {
 }
 
 #define LOOPS_FUNCTIONS                                                                                      \
-    { dots, combine, combine_group, divide, multiply, largest, corners, pyramid }
+    { dots, combine, combine_group, divide, multiply, add, largest, corners, pyramid }

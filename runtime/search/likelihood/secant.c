@@ -1,14 +1,10 @@
 /* The hull of arguments that are polynomials, with coefficients that are not negative, in inputs such as the
  * entries of transition matrices. Each input is bounded by a multilinear function of the positions, and the
  * polynomial is worked out at the corners. docs/likelihood-bound.md derives the steps. */
-#include <float.h>
 #include <string.h>
 
-#include "runtime/search/likelihood/hull.h"
 #include "runtime/search/likelihood/majorant.h"
-
-/* Rows times corners, all of which each box works out. */
-#define MOST_VALUES ((size_t)1 << 22)
+#include "runtime/search/likelihood/tabulated.h"
 
 typedef struct {
     Hull hull;
@@ -20,11 +16,10 @@ typedef struct {
 } Secant;
 
 typedef struct {
-    HullWorker worker;
+    Tabulated table;
     const Secant *secant;
-    const Kernel *kernel;
     MajorantWorker *majorants;
-    double *registers, *values, *blend;
+    double *registers;
 } SecantWorker;
 
 static void secant_free(Hull *hull) {
@@ -49,28 +44,23 @@ static HullWorker *worker_new(const Hull *hull, const Context *context) {
         if (grid->register_count * grid_lanes(grid, sizeof(double)) > room)
             room = grid->register_count * grid_lanes(grid, sizeof(double));
     SecantWorker *const worker = NEW(SecantWorker, 1);
-    *worker = (SecantWorker){{hull, loops_for(context->kernel)},
-                             secant,
-                             context->kernel,
-                             majorant_worker_new(secant->majorants, context),
-                             memory_aligned(room, sizeof(double)),
-                             memory_aligned(hull->length << hull->dimension, sizeof(double)),
-                             NEW(double, (size_t)1 << hull->dimension)};
-    return &worker->worker;
+    *worker =
+        (SecantWorker){tabulated_new(hull, context), secant, majorant_worker_new(secant->majorants, context),
+                       memory_aligned(room, sizeof(double))};
+    return &worker->table.worker;
 }
 
 static void worker_free(HullWorker *base) {
     SecantWorker *const worker = (SecantWorker *)base;
     majorant_worker_free(worker->majorants);
     free(worker->registers);
-    free(worker->values);
-    free(worker->blend);
+    tabulated_clear(&worker->table);
     free(worker);
 }
 
 /* Rounded upward, sums and products of upper bounds that are not negative are upper bounds. */
 static void run_grid(SecantWorker *worker, size_t index, const size_t *targets) {
-    const Hull *const hull = worker->worker.hull;
+    const Hull *const hull = worker->table.worker.hull;
     const Grid *const grid = &worker->secant->grids[index];
     const size_t lanes = grid_lanes(grid, sizeof(double));
     for (const GridNode *input = grid->inputs.items; input < grid->inputs.items + grid->inputs.count;
@@ -86,12 +76,12 @@ static void run_grid(SecantWorker *worker, size_t index, const size_t *targets) 
             for (size_t lane = 0; lane < rows; lane++)
                 worker->registers[grid->data.items[k].first * lanes + lane] =
                     grid->data_values[k * grid->rows + row + lane].hi;
-        worker->kernel->approximate(worker->registers, lanes, rows, grid->code.items, grid->code.count);
+        worker->table.kernel->approximate(worker->registers, lanes, rows, grid->code.items, grid->code.count);
         const bool is_whole = hull->rows == grid->rows && worker->secant->grid_count == 1;
         for (size_t corner = 0; corner < (size_t)1 << hull->dimension; corner++) {
             const double *const result =
                 worker->registers + worker->secant->corner_registers[index][corner] * lanes;
-            double *const values = worker->values + corner * hull->length;
+            double *const values = worker->table.values + corner * hull->length;
             if (is_whole)
                 memcpy(values + row, result, rows * sizeof *result);
             for (size_t lane = 0; lane < rows && !is_whole; lane++)
@@ -111,36 +101,6 @@ static bool prepare(HullWorker *base, const Interval *box) {
     return true;
 }
 
-static void rows_at(HullWorker *base, double *rows, const double *positions, size_t count) {
-    const SecantWorker *const worker = (SecantWorker *)base;
-    const size_t dimension = base->hull->dimension, length = base->hull->length;
-    for (size_t k = 0; k < count; k++, rows += length, positions += MOST_COORDINATES) {
-        size_t corner = 0;
-        bool is_corner = true;
-        for (size_t i = 0; i < dimension; i++) {
-            corner |= (size_t)(positions[i] == 1) << i;
-            is_corner &= positions[i] == 0 || positions[i] == 1;
-        }
-        if (is_corner) {
-            memcpy(rows, worker->values + corner * length, length * sizeof *rows);
-            continue;
-        }
-        worker->blend[0] = 1;
-        for (size_t i = 0; i < dimension; i++)
-            for (size_t j = 0; j < (size_t)1 << i; j++) {
-                worker->blend[j | (size_t)1 << i] = worker->blend[j] * positions[i];
-                worker->blend[j] *= 1 - positions[i];
-            }
-        base->loops->combine(rows, worker->values, (size_t)1 << dimension, worker->blend, length);
-    }
-}
-
-static bool weigh(HullWorker *base, double *table, const double *factors) {
-    const size_t corners = (size_t)1 << base->hull->dimension;
-    base->loops->dots(table, ((SecantWorker *)base)->values, corners, factors, base->hull->length);
-    return ((SecantWorker *)base)->kernel->sum(table, corners) < INFINITY;
-}
-
 static Interval preimage(HullWorker *base, size_t i, Interval positions) {
     return majorant_preimage(((SecantWorker *)base)->majorants, i, positions);
 }
@@ -153,8 +113,8 @@ static double straighten(HullWorker *base, size_t i, double rise, double *slope)
     return majorant_straighten(((SecantWorker *)base)->majorants, i, rise, slope);
 }
 
-static const HullClass secant_class = {secant_free, worker_new, worker_free, prepare,   rows_at,
-                                       weigh,       preimage,   extent,      straighten};
+static const HullClass secant_class = {secant_free,     worker_new, worker_free, prepare,   tabulated_rows_at,
+                                       tabulated_weigh, preimage,   extent,      straighten};
 
 static bool is_positive_polynomial(const Coordinates *coordinates, const Node *node) {
     (void)coordinates;
@@ -169,24 +129,9 @@ static bool has_positive_data(const Grid *grid) {
     return true;
 }
 
-static void assign_rows(Secant *secant, const LogSum *sum) {
-    Hull *const hull = &secant->hull;
-    secant->targets = NEW(size_t, sum->weights.count);
-    hull->weights = NEW(Interval, sum->weights.count);
-    for (size_t row = 0; row < sum->weights.count; row++) {
-        secant->targets[row] = sum->weights.items[row].hi > 0 ? hull->rows++ : SIZE_MAX;
-        if (secant->targets[row] != SIZE_MAX)
-            hull->weights[secant->targets[row]] = sum->weights.items[row];
-    }
-    hull->length = loops_padded(hull->rows);
-    hull->noise = memory_aligned(hull->length, sizeof(double));
-    for (size_t row = 0; row < hull->length; row++)
-        hull->noise[row] = 1e-100;
-}
-
 Hull *secant_hull_new(Model *model, const LogSum *sum, const NodeId *arguments,
                       const Coordinates *coordinates, const Context *context) {
-    if (sum->weights.count > MOST_VALUES >> coordinates->count || sum->terms.items[0].axis == NO_AXIS)
+    if (sum->weights.count > MOST_TABULATED >> coordinates->count || sum->terms.items[0].axis == NO_AXIS)
         return NULL;
     Secant *const secant = NEW(Secant, 1);
     *secant = (Secant){{.class = &secant_class, .dimension = coordinates->count},
@@ -212,7 +157,7 @@ Hull *secant_hull_new(Model *model, const LogSum *sum, const NodeId *arguments,
             registers[corner] += grid->result.first;
         secant->hull.cost += grid->code.count * grid->rows / 2;
     }
-    assign_rows(secant, sum);
+    secant->targets = tabulated_assign_rows(&secant->hull, sum);
     if (fits && secant->hull.rows > 0)
         secant->majorants = majorants_new(model, coordinates, inputs.items, inputs.count, squared);
     free(inputs.items);

@@ -6,7 +6,7 @@
 
 #include "runtime/fit/trust.h"
 
-enum { REJECTION_LIMIT = 60, BACKTRACK_LIMIT = 8, WARY_ITERATIONS = 2 };
+enum { REJECTION_LIMIT = 60, BACKTRACK_LIMIT = 8, CORRECTIONS = 4, WARY_ITERATIONS = 2 };
 /* Shares of the value: a gain that rounding may hide, and one that leaves the estimates exact to about 8
  * digits. */
 static const double NOISE = 1e-12, NEGLIGIBLE = 1e-19;
@@ -147,6 +147,25 @@ static double constraint_rise(const Climb *climb, size_t j) {
     return climb->quadratic.dense->dot(climb->ascent->normals + j * n, climb->step, n);
 }
 
+/* Where a constraint curves away from the step, moves the trial point back to the slack that was planned. Without
+ * this, steps along it would have to be as short as the root of the slack. */
+static void follow_constraint(const Climb *climb, size_t j) {
+    const Problem *const problem = climb->problem;
+    const Quadratic *const q = &climb->quadratic;
+    const double planned = climb->ascent->slacks[j] - constraint_rise(climb, j);
+    const double shortfall = planned + evaluator_run(problem->constraints[j], climb->trial, EVALUATE_VALUE);
+    if (!(shortfall > planned / 8))
+        return;
+    const double *const normal = climb->ascent->normals + j * q->dimension;
+    double square = 0;
+    for (size_t i = 0; i < q->dimension; i++)
+        square += climb->step[i] != 0 ? pow(normal[i] / q->scales[i], 2) : 0;
+    for (size_t i = 0; i < q->dimension && square > 0; i++) {
+        const double back = climb->step[i] != 0 ? shortfall / square * normal[i] / pow(q->scales[i], 2) : 0;
+        climb->trial[i] = fmin(fmax(climb->trial[i] - back, problem->lo[i]), problem->hi[i]);
+    }
+}
+
 /* Sets the trial point, and returns the change in the barrier's term: NaN outside the constraints. */
 static double place_trial(const Climb *climb) {
     const Problem *const problem = climb->problem;
@@ -158,6 +177,8 @@ static double place_trial(const Climb *climb) {
                               ? problem->hi[i]
                               : fmin(fmax(at[i] + step, problem->lo[i]), problem->hi[i]);
     }
+    for (size_t k = 0; k < CORRECTIONS * problem->constraint_count; k++)
+        follow_constraint(climb, k % problem->constraint_count);
     double change = 0;
     for (size_t j = 0; j < problem->constraint_count; j++) {
         const double slack = -evaluator_run(problem->constraints[j], climb->trial, EVALUATE_VALUE);
@@ -295,20 +316,21 @@ static FitStatus climb_up(Climb *climb, FitHessian hessian, size_t iteration_lim
 
 void ascent_climb(Ascent *ascent, const Problem *problem, FitHessian hessian, size_t iteration_limit) {
     const size_t n = problem->dimension;
-    double *const memory = NEW(double, (n + 7) * n);
+    double *const memory = NEW(double, 3 * n);
     Climb climb = {
         .ascent = ascent,
         .problem = problem,
-        .quadratic = {n, memory, memory + 7 * n, memory + n, memory + 2 * n, memory + 3 * n, problem->dense},
-        .step = memory + 4 * n,
-        .trial = memory + 5 * n,
-        .before = memory + 6 * n,
+        .step = memory,
+        .trial = memory + n,
+        .before = memory + 2 * n,
         .barrier = problem->constraint_count > 0 ? FIRST_BARRIER : 0,
     };
+    quadratic_init(&climb.quadratic, n, problem->dense);
     for (size_t j = 0; j < problem->constraint_count; j++)
         ascent->multipliers[j] = climb.barrier / ascent->slacks[j];
     ascent->status = climb_up(&climb, hessian, iteration_limit);
     if (context_interrupted(problem->context))
         ascent->status = FIT_INTERRUPTED;
+    quadratic_clear(&climb.quadratic);
     free(memory);
 }

@@ -8,6 +8,8 @@
 
 /* A product is rescaled when it has this many factors. A tree's has two for each leaf. */
 enum { FACTOR_LIMIT = 24 };
+/* Rescaling leaves a moderately small number alone, so that counts as this many. */
+enum { RESCALED_FACTORS = 2 };
 /* Each probe makes the Hessian larger. */
 enum { PROBE_LIMIT = 64 };
 static const double MAGNITUDE_OF_ZERO = -1e15;
@@ -96,7 +98,7 @@ static Scaled rescaled(Plan *plan, Scaled x) {
     static const double zero = 0;
     const StepId excess = magnitude(plan, STEP_MAGNITUDE, x.mantissa, &zero);
     return (Scaled){shift(plan, x.mantissa, add_exponents(plan, NO_STEP, -1, excess)),
-                    add_exponents(plan, x.exponent, 1, excess), 1};
+                    add_exponents(plan, x.exponent, 1, excess), RESCALED_FACTORS};
 }
 
 static Scaled manageable(Plan *plan, Scaled x) {
@@ -215,7 +217,7 @@ static bool passes_scale(const Node *node) {
 static Scaled compile_logarithm(Compiler *compiler, const Node *node) {
     Scaled x = scaled_of(compiler, node->operands[0]);
     /* The second derivative, -1 / x^2, overflows long before x underflows. */
-    if (x.factors > 2)
+    if (x.factors > RESCALED_FACTORS)
         x = rescaled(compiler->plan, x);
     const StepId logarithm = apply(compiler, node->op, &x.mantissa);
     return unscaled(add_exponents(compiler->plan, logarithm, op_approximate(node->op, 2, 0, 0), x.exponent),

@@ -3,7 +3,7 @@
 #include <string.h>
 
 /* Numbers within this many powers of two of 1 are left as they are. */
-enum { MODERATE_EXPONENT = 64, LARGEST_SHIFT = 1000, EXPONENT_BIAS = 1023, MANTISSA_BITS = 52 };
+enum { MODERATE_EXPONENT = 20, LARGEST_SHIFT = 1000, EXPONENT_BIAS = 1023, MANTISSA_BITS = 52 };
 
 void frame_init(Frame *frame, const Program *program, const Frame *outer, const Kernel *kernel) {
     *frame = (Frame){

@@ -7,10 +7,12 @@
 #include "runtime/fit/algebra.h"
 #include "runtime/memory.h"
 
-enum { SHIFT_TRIALS = 40, HOLDING_ROUNDS = 6, SHORTENINGS = 6, INVERSE_ITERATIONS = 6, CAUCHY_HALVINGS = 30 };
+enum { SHIFT_TRIALS = 40, HOLDING_ROUNDS = 4, SHORTENINGS = 4, INVERSE_ITERATIONS = 6, CAUCHY_HALVINGS = 30 };
 /* The matrix is scaled to a diagonal of about 1. The first keeps a flat direction from magnifying noise; up
  * to the second, a shift only steadies a matrix that is nearly singular. */
 static const double LEAST_SHIFT = 1e-11, SLIGHT_SHIFT = 1e-5;
+/* A step that keeps this share of its gain when it is cut off at the limits is good enough. */
+static const double GOOD_SHARE = 0.9;
 
 /* The problem on the free parameters, scaled so that the region is a ball. */
 typedef struct {
@@ -18,6 +20,28 @@ typedef struct {
     double *matrix, *gradient, *factor, *work;
     const Dense *dense;
 } Ball;
+
+void quadratic_init(Quadratic *quadratic, size_t dimension, const Dense *dense) {
+    *quadratic = (Quadratic){
+        .dimension = dimension,
+        .gradient = NEW(double, dimension),
+        .matrix = NEW(double, dimension * dimension),
+        .scales = NEW(double, dimension),
+        .lower = NEW(double, dimension),
+        .upper = NEW(double, dimension),
+        .work = NEW(double, (2 * dimension + 5) * dimension),
+        .dense = dense,
+    };
+}
+
+void quadratic_clear(Quadratic *quadratic) {
+    free(quadratic->gradient);
+    free(quadratic->matrix);
+    free(quadratic->scales);
+    free(quadratic->lower);
+    free(quadratic->upper);
+    free(quadratic->work);
+}
 
 static double norm(const Ball *ball, const double *x) {
     return sqrt(ball->dense->dot(x, x, ball->n));
@@ -160,7 +184,7 @@ static void enter_gradient(Contest *contest, double *direction, double radius) {
 TrustStep trust_step(double *step, const Quadratic *quadratic, double radius, bool bold) {
     const size_t n = quadratic->dimension;
     size_t *const free_ones = NEW(size_t, n);
-    double *const memory = memory_resize(NULL, 2 * n + 5, n * sizeof(double));
+    double *const memory = quadratic->work;
     double *const scaled = memory, *const direction = memory + 3 * n;
     Ball ball = {0, memory + 5 * n, memory + n, memory + (5 + n) * n, memory + 2 * n, quadratic->dense};
     Contest contest = {.quadratic = quadratic, .step = step, .trial = memory + 4 * n};
@@ -169,9 +193,12 @@ TrustStep trust_step(double *step, const Quadratic *quadratic, double radius, bo
         if (can_move(quadratic, i))
             free_ones[ball.n++] = i;
     }
+    double shift = 0;
     for (size_t round = 0; round < HOLDING_ROUNDS && ball.n > 0; round++) {
         restrict_to(&ball, quadratic, free_ones, direction);
-        const bool is_damped = solve_in_ball(scaled, &ball, radius, bold) > SLIGHT_SHIFT;
+        /* The first round's shift makes every part of the matrix definite too. */
+        if (round == 0 || !solve_shifted(scaled, &ball, shift))
+            shift = solve_in_ball(scaled, &ball, radius, bold);
         size_t kept = 0;
         for (size_t a = 0; a < ball.n; a++) {
             const size_t i = free_ones[a];
@@ -179,12 +206,12 @@ TrustStep trust_step(double *step, const Quadratic *quadratic, double radius, bo
             if (direction[i] == clamped(quadratic, i, direction[i]))
                 free_ones[kept++] = i;
         }
-        /* Cutting a long step off at the limits may spoil it, where a shorter one is good. */
-        double share = 1;
-        for (size_t k = 0; k < (kept == ball.n ? 1 : SHORTENINGS); k++, share /= 2)
-            enter(&contest, direction, share, is_damped || k > 0);
-        if (kept == ball.n)
+        const double gain = enter(&contest, direction, 1, shift > SLIGHT_SHIFT);
+        if (kept == ball.n || gain > GOOD_SHARE * trust_gain(quadratic, direction))
             break;
+        /* Cutting a long step off at the limits may spoil it, where a shorter one is good. */
+        for (int k = 1; k <= SHORTENINGS; k++)
+            enter(&contest, direction, ldexp(1, -k), true);
         for (size_t i = 0; i < n; i++)
             direction[i] = clamped(quadratic, i, direction[i]);
         for (ball.n = 0; ball.n < kept; ball.n++)
@@ -194,7 +221,6 @@ TrustStep trust_step(double *step, const Quadratic *quadratic, double radius, bo
     for (size_t i = 0; i < n; i++)
         if (step[i] != 0)
             contest.best.length = hypot(contest.best.length, step[i] * quadratic->scales[i]);
-    free(memory);
     free(free_ones);
     return contest.best;
 }

@@ -10,8 +10,12 @@
 typedef struct {
     size_t dimension;
     double *gradient, *matrix, *scales, *lower, *upper;
+    double *work;
     const Dense *dense;
 } Quadratic;
+
+void quadratic_init(Quadratic *quadratic, size_t dimension, const Dense *dense);
+void quadratic_clear(Quadratic *quadratic);
 
 typedef struct {
     double gain, length;

@@ -246,7 +246,7 @@ BUILTIN(to_newick, "to_newick", "tree",
 
 static Value unroot(Call *call) {
     const Tree *const tree = call_tree(call, "tree");
-    return tree ? value_from_tree(tree_unroot(tree)) : NO_VALUE;
+    return tree ? value_from_tree(tree_unroot(tree, call_context(call)->precision)) : NO_VALUE;
 }
 BUILTIN(unroot, "unroot", "tree",
         "The tree without a root of two children: their two edges become one. A tree of two leaves is kept.")

@@ -9,6 +9,7 @@ enum { SAMPLED_ROWS = 200, TITLE_ROWS = 50 };
 typedef struct {
     const char *start;
     size_t cells, filled, numbers, missing;
+    size_t used; /* without the empty cells at its end */
     bool after_gap, starts_filled;
     bool is_one_number; /* the whole line, such as 1,5 */
     bool is_prose;      /* a blank follows each separator, or the only cell holds one */
@@ -34,6 +35,7 @@ static RowShape shape_of(const CsvRows *rows, const CsvOptions *options) {
                                   memchr(cells[0].start, ' ', (size_t)(cells[0].end - cells[0].start))};
     for (size_t i = 0; i < shape.cells; i++) {
         shape.filled += cells[i].end > cells[i].start;
+        shape.used = cells[i].end > cells[i].start ? i + 1 : shape.used;
         shape.numbers += csv_cell_readings(cells[i]) != 0;
         shape.missing += csv_cell_is_missing(cells[i], options);
         shape.is_prose &= i == 0 || (cells[i].start[-1] == ' ' && rows->separator != ' ');
@@ -45,7 +47,8 @@ static RowShape shape_of(const CsvRows *rows, const CsvOptions *options) {
 static bool is_title(const Sample *sample, size_t index) {
     const RowShape *const row = &sample->rows[index], *const next = row + 1;
     const bool next_is_header = next->numbers == 0 && next->missing < next->cells;
-    if (row->cells != sample->width)
+    if (row->cells != sample->width &&
+        !(row->used == next->used && row->used > 1 && next->cells == sample->width))
         return true;
     if (row->filled == 1 && row->starts_filled && next->filled > 1 && (next_is_header || row->cells > 2))
         return row->numbers == 0;
@@ -146,7 +149,8 @@ CsvLayout csv_find_layout(const char *text, const CsvOptions *options) {
     take_sample(sample, text, separator, options);
     const RowShape *header = &sample->rows[sample->header];
     /* If no row of names follows, what was passed over was a header that does not fit, and is reported so. */
-    if (sample->header > 0 && header->numbers > 0 && options->header == HEADER_EXPECTED)
+    if (sample->header > 0 && header->numbers > 0 && header[-1].filled > 1 && !header[-1].is_prose &&
+        options->header == HEADER_EXPECTED)
         header--;
     const CsvLayout layout = {separator, sample->count ? header->start : text};
     free(sample);

@@ -292,6 +292,10 @@ static bool read_header(Header *header, const char *text, Error *error) {
     if (header->count == 0 || header->length == 0)
         return text_error(error, text, start,
                           "a PHYLIP file starts with its numbers of sequences and of sites, both above 0");
+    if (header->count > ALIGNMENT_SEQUENCE_LIMIT)
+        return text_error(error, text, start,
+                          "the first line promises %zu sequences, which is more than the limit of %d",
+                          header->count, ALIGNMENT_SEQUENCE_LIMIT);
     advance(&header->body);
     if (*after_space(header->body.at) == '(')
         return text_error(error, text, start, "this looks like a file of trees, which read_trees reads");

@@ -29,6 +29,13 @@ static bool starts_line(const Scanner *scanner) {
     return end == scanner->start || end[-1] == '\n';
 }
 
+/* Words after a semicolon, on a line that holds no further tree. */
+static bool is_remark_on_tree(const Scanner *scanner) {
+    const char *const at = scanner->at, *const before = before_blanks(scanner->start, at);
+    return before > scanner->start && before[-1] == ';' && !strchr("(;", *at) &&
+           !memmem(at, (size_t)(next_line(at) - at), ");", 2);
+}
+
 /* Skips remarks: in brackets, in C's style (PAML's files put a blank inside the opening), or from # or //
  * to the end of the line. With `notes_may_start`, a line that starts with // ends the file. */
 static bool skip_remarks(Scanner *scanner, bool notes_may_start) {
@@ -42,6 +49,8 @@ static bool skip_remarks(Scanner *scanner, bool notes_may_start) {
         } else if (*at == '/' && *after_blanks(at + 1) == '*') {
             const char *const end = strstr(at, "*/");
             scanner->at = end ? end + 2 : at + strlen(at);
+        } else if (is_remark_on_tree(scanner)) {
+            scanner->at = next_line(at);
         } else if (*at == ';') {
             scanner->at++;
         } else {

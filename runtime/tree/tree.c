@@ -221,10 +221,11 @@ Tree *tree_with_leaf_names(const Tree *tree, const char *const *names, Error *er
 }
 
 /* The two edges of the root become the one above `kept`. Its length is known only if both were. */
-static void add_joined_edge(TreeBuilder *builder, const Tree *tree, uint32_t kept, uint32_t removed) {
+static void add_joined_edge(TreeBuilder *builder, const Tree *tree, uint32_t kept, uint32_t removed,
+                            Precision precision) {
     const TreeNode *const node = &tree->nodes[kept], *const other = &tree->nodes[removed];
     Number *const a = tree_length(tree, kept), *const b = tree_length(tree, removed);
-    Number *const sum = a && b ? number_apply(OP_ADD, a, b, NULL, DOUBLE_PRECISION) : NULL;
+    Number *const sum = a && b ? number_apply(OP_ADD, a, b, NULL, precision) : NULL;
     tree_builder_add(builder, node->child_count, *node->name ? node->name : other->name, sum);
     tree_builder_set_label(builder, node->label ? node->label : other->label, false);
     number_release(a);
@@ -232,7 +233,7 @@ static void add_joined_edge(TreeBuilder *builder, const Tree *tree, uint32_t kep
     number_release(sum);
 }
 
-Tree *tree_unroot(const Tree *tree) {
+Tree *tree_unroot(const Tree *tree, Precision precision) {
     /* A root of one child is no fork at all. */
     uint32_t top = tree_root(tree);
     while (tree->nodes[top].child_count == 1)
@@ -249,7 +250,7 @@ Tree *tree_unroot(const Tree *tree) {
     TreeBuilder *const builder = tree_builder_new();
     for (uint32_t i = 0; i < top; i++) {
         if (i == kept)
-            add_joined_edge(builder, tree, kept, removed);
+            add_joined_edge(builder, tree, kept, removed, precision);
         else if (i != removed)
             add_like(builder, tree, i, tree->nodes[i].name);
     }

@@ -69,8 +69,8 @@ Tree *tree_with_lengths(const Tree *tree, const Column *lengths);
 /* With a name for each leaf, in the order of `leaves`. NULL if two are equal. */
 Tree *tree_with_leaf_names(const Tree *tree, const char *const *names, Error *error);
 /* Removes a root of two children, unless both are leaves: the first child that is an inner node gives way to
- * its own children, and its length is added to the other child's. */
-Tree *tree_unroot(const Tree *tree);
+ * its own children, and its length is added to the other child's, at that precision if it is an interval. */
+Tree *tree_unroot(const Tree *tree, Precision precision);
 /* All unrooted binary trees on the names, without lengths. The caller releases each and frees the array. */
 Tree **tree_topologies(size_t *count, const char *const *names, size_t name_count, Error *error);
 

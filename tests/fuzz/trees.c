@@ -32,7 +32,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     TreeList trees = {0};
     newick_read_trees(&trees, text.bytes, SIZE_MAX, &error);
     for (size_t i = 0; i < trees.count; i++) {
-        Tree *const unrooted = tree_unroot(trees.items[i]);
+        Tree *const unrooted = tree_unroot(trees.items[i], DOUBLE_PRECISION);
         check_round_trip(trees.items[i]);
         check_round_trip(unrooted);
         tree_release(unrooted);

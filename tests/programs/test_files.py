@@ -48,6 +48,7 @@ TABLES = [
     "Heights, 2020\nname,x,n\nMüller,1.5,3\nb c,-2,40\n",
     "Heights, men, 2020\nname,x,n\nMüller,1.5,3\nb c,-2,40\n",
     "Heights;;;\n;;;\nname;x;n;\nMüller;1,5;3;\n;;;\nb c;-2;40;\n\n\n",
+    "name,x,n\nMüller,1.5,3,\nb c,-2,40,\n",
     "Who,Measures,\nname,x,n\nMüller,1.5,3\nb c,-2,40\n",
     "# made by hand\n\n,name,x,n\n,Müller,1.5,3\n# checked\n,b c,-2,40\n",
 ]
@@ -111,7 +112,7 @@ def test_hostile_files_end_with_a_message():
     ladder = "(" * 9999 + "s0" + "".join(f",s{i}):1" for i in range(1, 10000)) + ";"
     cases = [
         ("read_alignment", b"1000000000 1000000000\na ACGT\n", "promises 1000000000"),
-        ("read_alignment", b"1000000000 4\na ACGT\n", "promises 1000000000 sequences, but the file holds 1"),
+        ("read_alignment", b"9000000 4\na ACGT\n", "promises 9000000 sequences, but the file holds 1"),
         ("read_alignment", b"#NEXUS begin data; dimensions ntax=1000000000 nchar=4; matrix a ACGT;", "ntax is"),
         ("read_tree", b"(" * 100000, "expected the name of a leaf"),
         ("read_tree", b"(" * 100000 + b"a;", "100000 open brackets"),

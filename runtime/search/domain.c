@@ -2,7 +2,7 @@
 
 #include <float.h>
 
-#include "runtime/dag/jet.h"
+#include "runtime/search/terms.h"
 
 /* The tape gives each constraint's value and guards, as a jet of order 0 does. */
 struct Requirements {
@@ -65,6 +65,21 @@ Truth requirements_hold(Requirements *requirements, const Interval *box) {
             truth = TRUTH_UNDECIDED;
     }
     return truth;
+}
+
+size_t *requirements_twins(const Model *lowered, const Context *context) {
+    const size_t count = lowered->constraints.count;
+    size_t *twins = NEW(size_t, count);
+    Terms *terms = count > 1 ? terms_new(lowered, graph_integer(lowered->graph, 0), context) : NULL;
+    bool aligned = terms && terms->count - terms->first_constraint == count;
+    for (size_t j = 0; aligned && j < count; j++)
+        aligned = terms->nodes[terms->first_constraint + j] == lowered->constraints.items[j];
+    for (size_t j = 0; j < count; j++) {
+        const size_t twin = aligned ? terms->twins[terms->first_constraint + j] : 0;
+        twins[j] = twin > 0 ? twin - terms->first_constraint : j;
+    }
+    terms_free(terms);
+    return twins;
 }
 
 Narrowing narrowing_new(const Model *lowered, Interval target, bool with_constraints,

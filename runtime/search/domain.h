@@ -21,6 +21,10 @@ const Requirement *requirements_over(Requirements *requirements, const Interval 
 /* Whether all hold on all of the box, or one fails on all of it. */
 Truth requirements_hold(Requirements *requirements, const Interval *box);
 
+/* For each constraint, the number of one that is its negative, so that the two are an equation; otherwise its
+ * own. The caller frees the array. */
+size_t *requirements_twins(const Model *lowered, const Context *context);
+
 /* A contractor for "every output lies in one target, and every constraint holds". */
 typedef struct {
     Contractor *program;

@@ -24,7 +24,9 @@ typedef struct {
     double *start, *radii;
     size_t *near; /* the constraints that may be active, likeliest first */
     size_t near_count;
-    double blame; /* how many radii away the attempt is that the result's failure speaks of */
+    size_t *twins; /* of an equation's two constraints only the first is listed, and its multiplier has any
+                      sign */
+    double blame;  /* how many radii away the attempt is that the result's failure speaks of */
 } Task;
 
 /* The Lagrangian of the first `active` near constraints; their multipliers follow the parameters. */
@@ -139,8 +141,11 @@ static bool signs_fit(const Task *task, Lagrangian *lagrangian, const Stationary
     for (size_t k = 0; gradient && k < lagrangian->size; k++) {
         const Interval x = k < task->dimension ? gradient[k] : lagrangian->box[k];
         const Interval oriented = (sense > 0) == (guess->holds[k] != HOLD_UPPER) ? x : interval_neg(x);
-        if ((k >= task->dimension || guess->holds[k] == HOLD_LOWER || guess->holds[k] == HOLD_UPPER) &&
-            !(oriented.lo > 0))
+        const size_t constraint = k < task->dimension ? 0 : task->near[k - task->dimension];
+        const bool has_sign = k < task->dimension
+                                  ? guess->holds[k] == HOLD_LOWER || guess->holds[k] == HOLD_UPPER
+                                  : task->twins[constraint] == constraint;
+        if (has_sign && !(oriented.lo > 0))
             return false;
     }
     return gradient != NULL;
@@ -222,7 +227,7 @@ static bool other_constraints_are_slack(const Task *task, const Lagrangian *lagr
     for (size_t j = 0; j < task->lowered->constraints.count; j++) {
         bool active = false;
         for (size_t i = 0; i < lagrangian->active; i++)
-            active |= task->near[i] == j;
+            active |= task->near[i] == j || task->near[i] == task->twins[j];
         if (!active && !entries[j].is_slack)
             return false;
     }
@@ -374,9 +379,9 @@ static bool find_near_constraints(Task *task, const Interval *region) {
     for (size_t j = 0; j < count; j++) {
         const Interval value = entries[j].value;
         possible &= value.lo <= 0;
-        if (!interval_contains(value, 0))
+        if (!interval_contains(value, 0) || task->twins[j] < j)
             continue;
-        closeness[j] = fmin(value.hi, -value.lo) / interval_width(value);
+        closeness[j] = task->twins[j] != j ? 1 : fmin(value.hi, -value.lo) / interval_width(value);
         size_t place = task->near_count++;
         for (; place > 0 && closeness[task->near[place - 1]] < closeness[j]; place--)
             task->near[place] = task->near[place - 1];
@@ -454,6 +459,7 @@ bool verify_point(Verification *result, const Model *model, Number *const *at, d
                  .start = NEW(double, room),
                  .radii = NEW(double, room),
                  .near = NEW(size_t, room),
+                 .twins = requirements_twins(lowered, context),
                  .blame = INFINITY};
     const RoundingMode saved = rounding_enter();
     const bool done = verify(&task, radius, error);
@@ -469,6 +475,7 @@ bool verify_point(Verification *result, const Model *model, Number *const *at, d
     free(task.start);
     free(task.radii);
     free(task.near);
+    free(task.twins);
     model_free(lowered);
     if (!result->value)
         verification_clear(result);

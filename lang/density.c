@@ -46,10 +46,14 @@ const char *stop_reason(Stop stop) {
 
 void show_enclosure(Buffer *buffer, Value enclosure, const Style *style) {
     Style shorter = *style;
-    const Interval x = value_to_interval(enclosure);
-    const double ratio = interval_mag(x) / (x.hi - x.lo);
-    if (isfinite(ratio) && ratio > 0)
-        shorter.digits = (int)fmin(style->digits, fmax(4, 3 + log10(ratio)));
+    /* The ends may be beyond the range of doubles. */
+    Precise *const x = precise_array_new(2, DOUBLE_PRECISION);
+    value_to_precise(x, enclosure);
+    mpfr_div(&x[1].left, &x->left, &x->right, MPFR_RNDN);
+    const double relative_width = fabs(1 - mpfr_get_d(&x[1].left, MPFR_RNDN));
+    precise_array_free(x, 2);
+    shorter.digits =
+        (int)fmin(style->digits, fmax(isfinite(relative_width) ? 4 : 7, 3 - log10(relative_width)));
     show_value(buffer, enclosure, &shorter);
 }
 

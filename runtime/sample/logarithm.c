@@ -182,10 +182,10 @@ static NodeId rewrite(Rewriter *rewriter, NodeId id, bool negate, unsigned depth
     return result;
 }
 
-NodeId logarithm_of(bool *may_be_negative, Model *model, NodeId f, bool negate, const Context *context) {
+Logarithm logarithm_of(Model *model, NodeId f, bool negate, const Context *context) {
     Rewriter rewriter = {.graph = model->graph, .facts = find_facts(model, f, context)};
-    *may_be_negative = !rewriter.facts[f].at_least_zero;
-    const NodeId result = rewrite(&rewriter, f, negate, 0);
+    const Facts facts = rewriter.facts[f];
+    const Logarithm result = {rewrite(&rewriter, f, negate, 0), !facts.at_least_zero, facts.exponential};
     free(rewriter.facts);
     return result;
 }

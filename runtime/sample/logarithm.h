@@ -6,8 +6,14 @@
 #include "runtime/context.h"
 #include "runtime/dag/model.h"
 
+typedef struct {
+    NodeId node;          /* NO_NODE if the graph is full */
+    bool may_be_negative; /* these describe f */
+    bool exponential;     /* it is made of exponentials or high powers */
+} Logarithm;
+
 /* A node that on the lowered model's box equals log f, or log -f if `negate` is set, and is defined at the
- * same points but for a set of no volume. NO_NODE if the graph is full. */
-NodeId logarithm_of(bool *may_be_negative, Model *model, NodeId f, bool negate, const Context *context);
+ * same points but for a set of no volume. */
+Logarithm logarithm_of(Model *model, NodeId f, bool negate, const Context *context);
 
 #endif

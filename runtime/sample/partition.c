@@ -52,7 +52,8 @@ void partition_free(Partition *partition) {
 
 Target *partition_add(Partition *partition, const Model *model, size_t source, TargetKind kind,
                       Error *error) {
-    Target *const target = target_new(model, source, kind, partition->context, error);
+    Target *const target =
+        target_new(model, source, kind, partition->purpose == PURPOSE_INTEGRAL, partition->context, error);
     if (target)
         ARRAY_PUSH(partition->targets, target);
     return target;

@@ -43,7 +43,8 @@ Piece *piece_new(const Target *target, uint32_t number) {
     Piece *const piece = memory_zeroed(1, piece_bytes(target));
     piece->target = number;
     piece->dimension = (uint32_t)target->dimension;
-    piece->peak = INFINITY;
+    piece->peak = piece->gap = INFINITY;
+    piece->log_integral = INTERVAL_ENTIRE;
     for (size_t i = 0; i < target->dimension; i++)
         piece->box[i] = target->model->parameters.items[i].outer;
     return piece;
@@ -162,10 +163,10 @@ static void use_gradient(Findings *found, const Interval *on_box, const Interval
     }
 }
 
-/* An envelope pays for all the curvature; an integral only for its doubt, until the box is wide. */
-static void score_curvature(Findings *found, const Taylor *taylor) {
+/* The doubt in the curvature always costs something, and the curvature itself by the weight. */
+static void score_curvature(Findings *found, const Taylor *taylor, double weight) {
     const size_t n = found->frame.dimension;
-    const double weight = found->purpose == PURPOSE_SLOPED ? 1 : fmin(1, interval_width(taylor->bend));
+
     for (size_t i = 0; i < n; i++) {
         found->scores[i] = 0;
         for (size_t j = 0; j < n; j++) {
@@ -184,13 +185,37 @@ static void use_hessian(Findings *found, const Interval *on_box, const Interval 
     if (found->frame.bounded && taylor_enclose(&found->forms[found->form_count], log_integral, &taylor)) {
         keep_form(found);
         if (found->purpose != PURPOSE_FLAT)
-            score_curvature(found, &taylor);
+            score_curvature(found, &taylor,
+                            found->purpose == PURPOSE_SLOPED ? 1 : fmin(1, interval_width(taylor.bend)));
         if (found->purpose == PURPOSE_INTEGRAL && interval_width(taylor.bend) < 1)
             return;
     }
     AffineForm tangent;
     if (taylor_tangent(&tangent, &taylor, found->purpose == PURPOSE_FLAT))
         offer_form(found, &tangent);
+}
+
+/* Near a zero of a polynomial, say, the density is far smoother than its logarithm. */
+static void use_direct(Findings *found) {
+    const Jet *const jet = found->worker->target->direct;
+    const size_t n = found->frame.dimension;
+    Interval boxes[2 * TARGET_MOST_CURVED];
+    Interval results[2 * (JET_GRADIENT + TARGET_MOST_CURVED * (TARGET_MOST_CURVED + 3) / 2)];
+    memcpy(boxes, found->piece->box, n * sizeof *boxes);
+    box_centre(boxes + n, boxes, n);
+    machine_enclose(results, found->worker->direct, boxes, 2);
+    Taylor taylor;
+    if (!(results[JET_VALUE].lo >= 0) || jet_decoration(results) != DECORATION_SMOOTH ||
+        !taylor_init(&taylor, &found->frame, jet, results, results + jet->size))
+        return;
+    const Interval mean = taylor_mean(&taylor);
+    const Interval direct = interval_add(interval_log(mean), unit_frame_log_volume(&found->frame));
+    Interval *const integral = &found->piece->log_integral;
+    if (interval_width(direct) < fmin(interval_width(*integral), 1)) {
+        *integral = direct;
+        found->noise = interval_width(taylor.value) / mean.hi;
+        score_curvature(found, &taylor, 0);
+    }
 }
 
 /* A guess at how far the piece's plane lies above the log density, where the plane has its mass. */
@@ -360,6 +385,8 @@ static void use_jets(Findings *found, const Interval *on_box, const Interval *at
         use_hessian(found, on_box, at_centre);
     if (!found->frame.bounded)
         use_tail(found);
+    else if (found->worker->direct)
+        use_direct(found);
     /* The likelihood's advice serves its own bound. */
     if (found->scored && (found->rank < rank || found->purpose == PURPOSE_INTEGRAL))
         found->advice = NULL;
@@ -405,7 +432,11 @@ double piece_bound(Piece *const *pieces, size_t count, TargetWorker *worker, Pur
     size_t waits = 0;
     double work = 0;
     for (size_t k = 0; k < count; k++) {
-        if (target->likelihood) {
+        /* A piece still has its parent's bounds. Once those are close, derivatives do as well alone. */
+        const double doubt =
+            purpose == PURPOSE_INTEGRAL ? interval_width(pieces[k]->log_integral) : pieces[k]->gap;
+        verdicts[waits].split = n;
+        if (target->likelihood && !(doubt < NARROW_GAP)) {
             start(&found, pieces[k]);
             verdicts[waits] = use_likelihood(&found, &work);
             found.advice = &verdicts[waits];
@@ -422,7 +453,7 @@ double piece_bound(Piece *const *pieces, size_t count, TargetWorker *worker, Pur
     machine_enclose(at_centres, worker->centre, centres, waits);
     for (size_t k = 0; k < waits; k++) {
         start(&found, waiting[k]);
-        found.advice = target->likelihood ? &verdicts[k] : NULL;
+        found.advice = &verdicts[k];
         finish(&found, on_boxes + k * whole, at_centres + k * central);
     }
     free(boxes);

@@ -1,5 +1,7 @@
 #include "runtime/sample/plane.h"
 
+#include <float.h>
+
 /* Slighter tilts are levelled, so that drawing never divides by a tiny slope. */
 static const double LEAST_TILT = 0x1p-60;
 
@@ -249,6 +251,8 @@ double plane_rank(double peak, const double *slopes, const UnitFrame *frame) {
     double share = 1;
     for (size_t i = 0; i < frame->dimension; i++) {
         const double steepness = fabs(slopes[i]), fall = 2 * steepness * frame->radius[i].hi;
+        if (frame->radius[i].hi > DBL_MAX / 4)
+            return INFINITY; /* its width would overflow in drawing */
         if (!interval_is_bounded(frame->box[i]))
             peak -= log(steepness);
         else if (fall > 1e3)

@@ -52,17 +52,24 @@ static bool build_domain(Target *target, NodeId log_density, Error *error) {
     return true;
 }
 
-static bool build(Target *target, const Context *context, Error *error) {
+static bool build(Target *target, bool integrating, const Context *context, Error *error) {
     Model *const model = target->model;
     Graph *const graph = model->graph;
     const NodeId output = model->outputs.items[0];
     const Node *const top = graph_node(graph, output);
     NodeId log_density = output;
-    if (target->kind != TARGET_LOG)
-        log_density =
-            logarithm_of(&target->may_be_negative, model, output, target->kind == TARGET_NEGATIVE, context);
-    else if (top->kind == NODE_APPLY && top->op == OP_LOG)
-        log_density = logarithm_of(&(bool){false}, model, top->operands[0], false, context);
+    if (target->kind != TARGET_LOG) {
+        const bool negate = target->kind == TARGET_NEGATIVE;
+        const Logarithm logarithm = logarithm_of(model, output, negate, context);
+        log_density = logarithm.node;
+        target->may_be_negative = logarithm.may_be_negative;
+        if (integrating && !logarithm.exponential && target->dimension <= TARGET_MOST_CURVED) {
+            const NodeId density = negate ? graph_unary(graph, OP_NEG, output) : output;
+            target->direct = density == NO_NODE ? NULL : jet_new(graph, density, target->dimension, 2, error);
+        }
+    } else if (top->kind == NODE_APPLY && top->op == OP_LOG) {
+        log_density = logarithm_of(model, top->operands[0], false, context).node;
+    }
     const NodeId objective = graph_unary(graph, OP_NEG, log_density);
     if (objective == NO_NODE)
         return too_large(error);
@@ -83,7 +90,8 @@ static bool build(Target *target, const Context *context, Error *error) {
     return target->centre && build_domain(target, log_density, error);
 }
 
-Target *target_new(const Model *model, size_t source, TargetKind kind, const Context *context, Error *error) {
+Target *target_new(const Model *model, size_t source, TargetKind kind, bool integrating,
+                   const Context *context, Error *error) {
     if (model->parameters.count > TARGET_MOST_PARAMETERS) {
         error_set(error, "the model has %zu parameters, and boxes can cover at most %d",
                   model->parameters.count, TARGET_MOST_PARAMETERS);
@@ -92,27 +100,23 @@ Target *target_new(const Model *model, size_t source, TargetKind kind, const Con
     Target *const target = NEW(Target, 1);
     *target = (Target){.kind = kind, .source = source, .dimension = model->parameters.count};
     target->model = model_lower(model, error);
-    if (target->model && build(target, context, error))
+    if (target->model && build(target, integrating, context, error))
         return target;
     target_free(target);
     return NULL;
 }
 
 void target_free(Target *target) {
-    if (target->likelihood)
-        likelihood_free(target->likelihood);
+    likelihood_free(target->likelihood);
     if (target->tail)
         tail_free(target->tail);
     for (size_t k = 0; k < target->constraint_count; k++)
         jet_free(target->constraints[k]);
-    if (target->probe)
-        tape_free(target->probe);
-    if (target->centre)
-        jet_free(target->centre);
-    if (target->whole)
-        jet_free(target->whole);
-    if (target->model)
-        model_free(target->model);
+    tape_free(target->probe);
+    jet_free(target->direct);
+    jet_free(target->centre);
+    jet_free(target->whole);
+    model_free(target->model);
     free(target);
 }
 
@@ -122,6 +126,8 @@ TargetWorker *target_worker_new(const Target *target, const Context *context) {
     worker->whole = machine_new(target->whole->tape, context);
     worker->centre = machine_new(target->centre->tape, context);
     worker->probe = machine_new(target->probe, context);
+    if (target->direct)
+        worker->direct = machine_new(target->direct->tape, context);
     for (size_t k = 0; k < target->constraint_count; k++)
         worker->constraints[k] = machine_new(target->constraints[k]->tape, context);
     if (target->tail)
@@ -136,13 +142,12 @@ void target_worker_free(TargetWorker *worker) {
         return;
     machine_free(worker->whole);
     machine_free(worker->centre);
+    machine_free(worker->direct);
     machine_free(worker->probe);
     for (size_t k = 0; k < worker->target->constraint_count; k++)
         machine_free(worker->constraints[k]);
-    if (worker->tail)
-        machine_free(worker->tail);
-    if (worker->likelihood)
-        likelihood_worker_free(worker->likelihood);
+    machine_free(worker->tail);
+    likelihood_worker_free(worker->likelihood);
     free(worker);
 }
 

@@ -28,6 +28,7 @@ typedef struct {
     bool may_be_negative;
     Jet *whole;  /* for a box: of order 2, or 1 beyond TARGET_MOST_CURVED parameters */
     Jet *centre; /* of order 1 */
+    Jet *direct; /* of the density itself, to order 2; NULL unless that helps to integrate it */
     Tape *probe;
     Jet *constraints[TARGET_MOST_CONSTRAINTS]; /* of order 1 */
     size_t constraint_count;
@@ -38,13 +39,14 @@ typedef struct {
 /* One thread's machines for one target. */
 typedef struct {
     const Target *target;
-    Machine *whole, *centre, *probe, *tail;
+    Machine *whole, *centre, *direct, *probe, *tail;
     Machine *constraints[TARGET_MOST_CONSTRAINTS];
     LikelihoodWorker *likelihood;
 } TargetWorker;
 
 /* NULL if the model has no interval form or is too large. */
-Target *target_new(const Model *model, size_t source, TargetKind kind, const Context *context, Error *error);
+Target *target_new(const Model *model, size_t source, TargetKind kind, bool integrating,
+                   const Context *context, Error *error);
 void target_free(Target *target);
 TargetWorker *target_worker_new(const Target *target, const Context *context);
 void target_worker_free(TargetWorker *worker);

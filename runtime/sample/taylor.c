@@ -72,6 +72,14 @@ bool taylor_enclose(AffineForm *form, Interval *log_integral, const Taylor *tayl
     return true;
 }
 
+Interval taylor_mean(const Taylor *taylor) {
+    const Moments uniform = {.square = interval_div(interval_point(1), interval_point(3))};
+    Moments moments[TARGET_MOST_CURVED];
+    for (size_t i = 0; i < taylor->frame->dimension; i++)
+        moments[i] = uniform;
+    return interval_add(taylor->value, mean_bend(taylor, moments));
+}
+
 /* Guesses a lower triangle L with LL' just under the least that -H can be. If `force` is set, pivots are
  * raised as needed; otherwise false if one is not positive. */
 static bool guess_factor(double *factor, const Taylor *taylor, bool force) {

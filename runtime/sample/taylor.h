@@ -21,6 +21,9 @@ bool taylor_init(Taylor *taylor, const UnitFrame *frame, const Jet *jet, const I
  * third order in the box's width. False if they overflow. */
 bool taylor_enclose(AffineForm *form, Interval *log_integral, const Taylor *taylor);
 
+/* The mean over a bounded box of the function itself, and not of its exponential. */
+Interval taylor_mean(const Taylor *taylor);
+
 /* A form that only bounds the function from above: a tangent to a concave quadratic above it, placed to make
  * the mass small, or the peak if `flat` is set. False if none is found that falls along the infinite sides.
  */

@@ -343,12 +343,10 @@ static bool step_backward(ContractorWorker *worker, const Step *step) {
     return true;
 }
 
-bool contractor_narrow(ContractorWorker *worker, Interval *box, const Interval *targets, Interval *ranges) {
+static bool pass_both_ways(ContractorWorker *worker, Interval *box, const Interval *targets) {
     const Contractor *contractor = worker->contractor;
     worker->passes++;
     pass_forward(worker, box);
-    for (size_t k = 0; ranges && k < contractor->roots.count; k++)
-        ranges[k] = worker->values[contractor->roots.items[k]];
     memset(worker->marks, 0, contractor->initial.count);
     for (size_t k = 0; k < contractor->roots.count; k++)
         if (!require(worker, contractor->roots.items[k], targets[k]))
@@ -367,7 +365,7 @@ bool contractor_settle(ContractorWorker *worker, Interval *box, const Interval *
     bool gained = true;
     for (size_t pass = 0; gained && pass < passes; pass++) {
         memcpy(worker->before, box, dimension * sizeof *box);
-        if (!contractor_narrow(worker, box, targets, NULL))
+        if (!pass_both_ways(worker, box, targets))
             return false;
         gained = false;
         for (size_t k = 0; k < dimension; k++) {

@@ -21,10 +21,8 @@ bool contractor_is_useful(const Contractor *contractor);
 ContractorWorker *contractor_worker_new(const Contractor *contractor, const Context *context);
 void contractor_worker_free(ContractorWorker *worker);
 
-/* One pass, with a target for each root. False if no point is left; the box is then unspecified. `ranges`,
- * unless NULL, receives each root's plain enclosure on the box as it was given. Needs upward rounding. */
-bool contractor_narrow(ContractorWorker *worker, Interval *box, const Interval *targets, Interval *ranges);
-/* Repeats while a pass takes at least a tenth off some coordinate, up to `passes` times. */
+/* Takes a target for each root, and repeats while a pass takes at least a tenth off some coordinate, up to
+ * `passes` times. False if no point is left; the box is then unspecified. Needs upward rounding. */
 bool contractor_settle(ContractorWorker *worker, Interval *box, const Interval *targets, size_t passes);
 /* Passes made so far. */
 uint64_t contractor_passes(const ContractorWorker *worker);

@@ -8,9 +8,10 @@
 #include "runtime/search/system.h"
 
 enum {
-    RESCUE_PRECISION = 128, /* where doubles left their range or lost their digits */
-    RESCUE_COST = 1 << 20,  /* operations in MPFI that lost digits are worth */
-    PIECES_COST = 1 << 25,  /* operations to spend on sharpening derivatives */
+    RESCUE_PRECISION = 128,     /* where doubles left their range or lost their digits */
+    RESCUE_COST = 1 << 20,      /* operations in MPFI that lost digits are worth */
+    DERIVATIVES_COST = 1 << 28, /* and that derivatives beyond the doubles' range are worth */
+    PIECES_COST = 1 << 25,      /* operations to spend on sharpening derivatives */
     PIECES_DEPTH = 12,
     NARROWING_PASSES = 8,
 };
@@ -92,6 +93,8 @@ static bool may_have_left_range(const Jet *jet, const Interval *results) {
 static bool doubles_failed(const Evaluation *evaluation) {
     const Jet *jet = evaluation->jet;
     const Interval value = evaluation->results[JET_VALUE];
+    if (jet->order > 0 && tape_cost(jet->tape) > DERIVATIVES_COST)
+        return false;
     if (is_thin(evaluation->box, jet->dimension))
         return may_have_left_range(jet, evaluation->results) ||
                (interval_width(value) > 0x1p-30 * fmax(1, interval_mig(value)) &&

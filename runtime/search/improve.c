@@ -106,7 +106,9 @@ static bool is_known(Search *search, const Candidate *candidate) {
 
 static void surround(Search *search, const Candidate *candidate) {
     ModelState *const model = &search->state.models[candidate->model];
-    if (!is_of_interest(search, candidate->model, candidate->value) || model->zones.count >= MOST_ZONES ||
+    /* A minimum that the caller's cut-off rules out may still clear much of the ranges. */
+    const bool clears = !isnan(search->options.cutoff) && model->zones.count == 0 && candidate->value < INFINITY;
+    if (!(clears || is_of_interest(search, candidate->model, candidate->value)) || model->zones.count >= MOST_ZONES ||
         is_known(search, candidate))
         return;
     Zone zone;
@@ -313,7 +315,7 @@ static bool has_live_zone(const Search *search) {
     return false;
 }
 
-void search_certify(Search *search, bool last) {
+size_t search_certify(Search *search, bool last) {
     SearchState *const state = &search->state;
     const uint64_t before = state->effort.cost;
     size_t *const starts = search_gather(search);
@@ -339,4 +341,5 @@ void search_certify(Search *search, bool last) {
     free(starts);
     search_sift(search);
     state->local_cost += state->effort.cost - before;
+    return failures;
 }

@@ -5,7 +5,7 @@
 /* Costs. A billion is roughly half a second. */
 static const uint64_t RIDGE_PATIENCE = 400000000, ANY_PATIENCE = 40000000000;
 static const uint64_t TIDY_COST = 40000000, HOPEFUL_TIDY_COST = 2000000000;
-enum { FIRST_TIDY_BOXES = 16, LEAST_TIDY_BOXES = 256, TIDY_BOXES = 4096, HOPEFUL_TIDY_BOXES = 1 << 18 };
+enum { FIRST_TIDY_BOXES = 16, LEAST_TIDY_BOXES = 256, LONE_TIDY_BOXES = 1024, TIDY_BOXES = 4096, HOPEFUL_TIDY_BOXES = 1 << 18 };
 static const double FIRST_REPORT_SECONDS = 0.1;
 
 static bool user_set_limits(const Search *search) {
@@ -130,10 +130,13 @@ static void tidy(Search *search) {
     bool over = false;
     for (uint64_t boxes = FIRST_TIDY_BOXES; state->open.heap.count + state->parked.count > 0; boxes *= 4) {
         over = over || tidying_is_over(search, &before);
-        search_certify(search, over);
+        const size_t clusters = search_certify(search, over);
         if (over)
             return;
-        over = work(search, ORDER_WIDEST, before.boxes + boxes) != SEARCH_LIMIT_NONE;
+        /* One cluster around the best point can only get a little narrower, which matters with interval data. */
+        const bool settled = clusters == 1 && boxes >= LONE_TIDY_BOXES && !state->models[state->leader].isolated &&
+                             !search->problems[state->leader]->has_data && search->options.method == SEARCH_AUTO;
+        over = work(search, ORDER_WIDEST, before.boxes + boxes) != SEARCH_LIMIT_NONE || settled;
     }
 }
 

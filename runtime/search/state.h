@@ -110,8 +110,8 @@ void search_round(Search *search, uint64_t most_boxes);
 /* Local searches from the models' own starts, and from those that a round's tasks found. */
 void search_from_starts(Search *search);
 void search_from_tasks(Search *search);
-/* Tries to cover each cluster of boxes by a zone. */
-void search_certify(Search *search, bool last);
+/* Tries to cover each cluster of boxes by a zone, and returns about how many are left. */
+size_t search_certify(Search *search, bool last);
 
 /* The boxes of one model, joined into clusters. */
 typedef struct {

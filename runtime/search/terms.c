@@ -232,6 +232,18 @@ static void find_twins(Terms *terms, Graph *graph) {
     free(forms);
 }
 
+static bool is_straight(Graph *graph, NodeId node) {
+    Summands summands = {0};
+    summands_collect(&summands, graph, summand_of(graph, node), node_varies, graph);
+    bool straight = true;
+    for (size_t k = 0; k < summands.count; k++) {
+        const Node *const part = graph_node(graph, summands.items[k].node);
+        straight &= !part->varies || part->kind == NODE_PARAMETER;
+    }
+    free(summands.items);
+    return straight;
+}
+
 Terms *terms_new(const Model *model, NodeId objective, const Context *context) {
     Graph *const graph = model->graph;
     Reader reader = {.model = model, .graph = graph, .context = context, .signed_node = NO_NODE};
@@ -257,6 +269,9 @@ Terms *terms_new(const Model *model, NodeId objective, const Context *context) {
         for (size_t k = 1; k < count; k++)
             terms->nodes[k] = reader.pieces.items[k - 1];
         find_twins(terms, graph);
+        terms->straight = NEW(bool, count);
+        for (size_t t = terms->first_constraint; t < count && group_count == 0; t++)
+            terms->straight[t] = is_straight(graph, terms->nodes[t]);
     }
     free(reader.kinked.items);
     free(reader.smooth.items);
@@ -271,6 +286,7 @@ void terms_free(Terms *terms) {
     free(terms->nodes);
     free(terms->starts);
     free(terms->twins);
+    free(terms->straight);
     free(terms);
 }
 

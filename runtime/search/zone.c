@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "runtime/search/linear.h"
+#include "runtime/search/local.h"
 
 void zone_clear(Zone *zone) {
     free(zone->region);
@@ -22,6 +23,26 @@ const Zone *zones_holding(const Zones *zones, const Interval *box, size_t dimens
     return NULL;
 }
 
+/* Where a stationary point lies on a constraint, or as good as, a point of the domain beside it takes its place. */
+static bool anchor_seed(Proof *proof) {
+    Zone *const zone = proof->zone;
+    const Problem *const problem = proof->objective->problem;
+    if (!problem->terms || problem->terms->group_count > 0 || problem->has_data)
+        return false;
+    for (int exponent = -52; exponent < -36 && !zone->anchored; exponent += 5) {
+        for (size_t i = 0; i < proof->n; i++)
+            proof->point[i] = interval_mid(zone->seed[i]);
+        local_step_inside(proof->point, proof->objective, ldexp(1, exponent));
+        for (size_t i = 0; i < proof->n; i++)
+            proof->trial[i] = zone->sides[i] == SIDE_FREE ? interval_point(proof->point[i]) : zone->seed[i];
+        zone->anchored = proof_is_feasible(proof, proof->trial);
+    }
+    for (size_t i = 0; i < proof->n; i++)
+        zone->anchored &= zone->sides[i] != SIDE_FREE || range_surrounds(&proof->ranges[i], proof->trial[i]);
+    memcpy(zone->seed, proof->trial, proof->n * sizeof(Interval));
+    return proof->weak = zone->anchored;
+}
+
 /* Proves that the seed's stationary point is in the domain, and encloses its value. */
 static bool evaluate_seed(Proof *proof) {
     Zone *const zone = proof->zone;
@@ -29,7 +50,7 @@ static bool evaluate_seed(Proof *proof) {
         if (interval_is_empty(proof->ranges[i].inner) && zone->sides[i] == SIDE_FREE)
             return false;
     if (zone->lagrangian ? !active_is_complete(&proof->active, proof->objective, zone->seed, false)
-                         : !proof_is_feasible(proof, zone->seed))
+                         : !proof_is_feasible(proof, zone->seed) && !anchor_seed(proof))
         return false;
     const Interval *const results = evaluator_enclose(proof->smooth, TAPE_GRADIENT, zone->seed, 1);
     for (size_t i = 0; i < proof->size; i++)
@@ -133,7 +154,7 @@ static void choose_function(Proof *proof) {
     const Problem *const problem = proof->objective->problem;
     const ZoneRequest *const request = proof->request;
     proof->smooth = proof->objective;
-    if (!problem->terms)
+    if (!problem->terms || !request->weights)
         return;
     proof->active = active_choose(proof->objective, request->point, request->weights, proof->zone->sides);
     if (proof->active.count > 0 || (problem->terms->group_count > 0 && !request->only_local))
@@ -147,7 +168,7 @@ static void choose_function(Proof *proof) {
     proof->size += proof->active.count;
 }
 
-ZoneOutcome zone_prove(Zone *zone, Evaluator *evaluator, const ZoneRequest *request) {
+static ZoneOutcome attempt(Zone *zone, Evaluator *evaluator, const ZoneRequest *request) {
     const Problem *const problem = evaluator->problem;
     const size_t n = problem->dimension;
     *zone = (Zone){.region = NEW(Interval, n), .core = NEW(Interval, n), .sides = NEW(Side, n)};
@@ -186,4 +207,27 @@ ZoneOutcome zone_prove(Zone *zone, Evaluator *evaluator, const ZoneRequest *requ
     active_clear(&proof.active);
     evaluator_clear(&proof.own);
     return outcome;
+}
+
+/* Whether some constraint was taken as active, but none has a multiplier that is certainly positive. */
+static bool rests_lightly(const Zone *zone, const Problem *problem) {
+    if (!zone->lagrangian || problem->terms->group_count > 0)
+        return false;
+    for (size_t k = problem->dimension; k < zone->lagrangian->dimension; k++)
+        if (zone->seed[k].lo > 0)
+            return false;
+    return true;
+}
+
+ZoneOutcome zone_prove(Zone *zone, Evaluator *evaluator, const ZoneRequest *request) {
+    const ZoneOutcome outcome = attempt(zone, evaluator, request);
+    if (outcome != ZONE_POINT || !rests_lightly(zone, evaluator->problem))
+        return outcome;
+    Zone other;
+    ZoneRequest unweighted = *request;
+    unweighted.weights = NULL;
+    const bool proved = attempt(&other, evaluator, &unweighted) == ZONE_PROVED;
+    zone_clear(proved ? zone : &other);
+    *zone = proved ? other : *zone;
+    return proved ? ZONE_PROVED : outcome;
 }

@@ -22,16 +22,17 @@ typedef struct {
     Side *sides;
     uint32_t *free;
     size_t free_count;
-    /* NULL unless the slope on some face may be 0. Then the Hessian is at least this diagonal on the region,
+    /* NULL unless the zone is anchored or the slope on some face may be 0. Then the Hessian is at least this diagonal on the region,
      * which bounds how far the minimum may lie from the seed. It is 0 where the minimum stays on its face. */
     double *stiffness;
+    bool anchored; /* the seed is only a point of the domain, beside a constraint whose multiplier may be 0 */
 } Zone;
 
 typedef ARRAY(Zone) Zones;
 
 typedef struct {
     const double *point;   /* an approximate local minimum */
-    const double *weights; /* of the terms there, where the problem has terms */
+    const double *weights; /* of the terms there; NULL to take none as active */
     const Interval *cover; /* what the region must hold; NULL for as much as can be proved */
     bool only_local;       /* prove also that the region holds no other local minimum */
     bool barren; /* prove instead that `cover`, around a saddle on a kink or constraint, holds none at all */

@@ -127,11 +127,21 @@ const Interval *proof_allow_for_other_minima(Proof *proof, const Interval *resul
     return results;
 }
 
+/* Whether the constraints leave a convex part of the trial region. */
+static bool is_convex_domain(Proof *proof) {
+    const Terms *const terms = proof->objective->problem->terms;
+    const Interval *const results = evaluator_enclose(proof->objective, TAPE_TERM_VALUES, proof->trial, 1);
+    for (size_t t = terms->first_constraint; t < terms->count; t++)
+        if (!terms->straight[t] && !(results[JET_GRADIENT + t].hi <= 0))
+            return false;
+    return jet_decoration(results) >= DECORATION_DEFINED;
+}
+
 static bool trial_holds(Proof *proof) {
     const Zone *const zone = proof->zone;
     const size_t n = proof->n;
     const bool convex = !zone->lagrangian && (proof->request->only_local || proof->weak);
-    if (convex && !proof_is_feasible(proof, proof->trial))
+    if (convex && !(zone->anchored ? is_convex_domain(proof) : proof_is_feasible(proof, proof->trial)))
         return false;
     const Interval *results = proof_expand_on_trial(proof);
     if (results && zone->lagrangian && proof->request->only_local)
@@ -143,7 +153,7 @@ static bool trial_holds(Proof *proof) {
         memcpy(proof->matrix + i * n, proof->hessian + i * proof->size, n * sizeof(Interval));
         const bool on_face = zone->sides[i] != SIDE_FREE;
         if (proof->ranges[i].pinned ||
-            (on_face && !zone->lagrangian && stays_on_face(proof, i, results[JET_GRADIENT + i])))
+            (on_face && !zone->lagrangian && !zone->anchored && stays_on_face(proof, i, results[JET_GRADIENT + i])))
             continue;
         proof->curved[proof->curved_count++] = (uint32_t)i;
         if (on_face && !convex)

@@ -8,7 +8,7 @@
 double zone_drift_energy(const Zone *zone, const Interval *slopes, size_t n) {
     double energy = 0;
     for (size_t i = 0; i < n; i++) {
-        const double deficit = zone->sides[i] == SIDE_FREE ? 0 : -zone_inward(slopes[i], zone->sides[i]);
+        const double deficit = zone->sides[i] != SIDE_FREE ? -zone_inward(slopes[i], zone->sides[i]) : zone->anchored ? interval_mag(slopes[i]) : 0;
         if (zone->stiffness[i] > 0 && deficit > 0)
             energy += deficit * deficit / zone->stiffness[i];
     }
@@ -54,7 +54,7 @@ void zone_sharpen(Precise *at, Precise *value, const Zone *zone, Evaluator *eval
         else
             number_to_precise(&box[i], problem->model->parameters.items[i].hi);
     }
-    if (zone->free_count > 0) {
+    if (zone->free_count > 0 && !zone->anchored) {
         System *const system =
             system_of_gradient(problem_jet(smooth, TAPE_GRADIENT), problem_jet(smooth, TAPE_HESSIAN));
         ZeroProver *const prover = zero_prover_new(system, evaluator->context);

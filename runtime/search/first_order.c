@@ -1,8 +1,8 @@
 /* The tests that nearly every box meets: the plain enclosure, monotonicity and the mean value form. */
 #include "runtime/search/worker.h"
 
-/* Where the slope has one sign, each point is beaten by the one on the box's downhill face. That face is beaten
- * in turn unless it is the range's own, or the objective or a constraint may break down beyond it. */
+/* Where the slope has one sign, each point is beaten by the one on the box's downhill face. That face is
+ * beaten in turn unless it is the range's own, or the objective or a constraint may break down beyond it. */
 static bool test_monotonicity(Worker *worker, Trial *trial) {
     if (!trial->inside || trial->decoration < DECORATION_CONTINUOUS)
         return true;
@@ -32,6 +32,7 @@ bool trial_take_slopes(Worker *worker, Trial *trial, const Interval *results) {
         return trial_discard(trial);
     if (!trial_bound(worker, trial, results[JET_VALUE]))
         return false;
+    trial->bottomless = results[JET_VALUE].lo == -INFINITY;
     trial->decoration = jet_decoration(results);
     for (size_t i = 0; i < worker->dimension; i++)
         trial->slopes[i] = derivative_or_entire(results[JET_GRADIENT + i]);
@@ -40,7 +41,8 @@ bool trial_take_slopes(Worker *worker, Trial *trial, const Interval *results) {
 
 void test_first_order(Worker *worker) {
     const size_t n = worker->dimension;
-    const Interval *results = evaluator_enclose(&worker->evaluator, TAPE_GRADIENT, worker->ends, worker->chosen_count);
+    const Interval *results =
+        evaluator_enclose(&worker->evaluator, TAPE_GRADIENT, worker->ends, worker->chosen_count);
     worker_spend(worker, 2 * n * worker->chosen_count);
     for (size_t k = 0; k < worker->chosen_count; k++, results += JET_GRADIENT + n) {
         Trial *const trial = worker->chosen[k];
@@ -49,7 +51,8 @@ void test_first_order(Worker *worker) {
         /* Elsewhere the best centre is often outside the domain, or at the same corner again and again. */
         const bool regular = trial->inside && trial->decoration >= DECORATION_LIPSCHITZ;
         for (size_t i = 0; i < n; i++)
-            trial->center[i] = affine_best_center(trial->box->ends[i], regular ? trial->slopes[i] : (Interval){-1, 1});
+            trial->center[i] =
+                affine_best_center(trial->box->ends[i], regular ? trial->slopes[i] : (Interval){-1, 1});
     }
     if (worker_choose(worker, trial_wants_slopes) == 0)
         return;

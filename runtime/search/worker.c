@@ -65,9 +65,10 @@ static bool is_wanted(Worker *worker, const Trial *trial, Stage stage, double gu
     if (goal_wants_local_optima(goal) && goal->phase > PHASE_VALUE &&
         (stage == STAGE_LAGRANGIAN || stage == STAGE_DESCENT))
         return true;
-    /* A box with no lower bound at all may have no end of descendants. */
-    const double worth = stage == STAGE_GROWTH && trial->box->value.lo == -INFINITY ? UNBOUNDED_WORTH : 1;
-    return !is_parked(worker, trial) && tuner_wants(&worker->task->tuner, stage, trial->level, worth * worker->plain_cost, guessed_cost);
+    /* A box that plain intervals cannot bound may have no end of descendants. */
+    const double worth = stage == STAGE_GROWTH && trial->bottomless ? UNBOUNDED_WORTH : 1;
+    return !is_parked(worker, trial) &&
+           tuner_wants(&worker->task->tuner, stage, trial->level, worth * worker->plain_cost, guessed_cost);
 }
 
 /* The share of a box that a test has dealt with. A slice off one side is worth little, hence the square. */
@@ -102,7 +103,7 @@ static bool may_pay(Worker *worker, const Trial *trial, Stage stage, double time
 
 static bool suits_growth(Worker *worker, const Trial *trial) {
     const Box *const box = trial->box;
-    return (box->value.lo == -INFINITY || !ends_are_bounded(box->ends, worker->dimension)) &&
+    return (trial->bottomless || !ends_are_bounded(box->ends, worker->dimension)) &&
            growth_applies(box->ends, worker->dimension) && may_pay(worker, trial, STAGE_GROWTH, 5);
 }
 

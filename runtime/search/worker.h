@@ -55,6 +55,7 @@ typedef struct {
     bool wants_slopes;     /* the likelihood bound alone will not do */
     bool guessed;          /* it has left a promising point in `center` */
     bool reweighted;       /* `slopes` are a Lagrangian's */
+    bool bottomless;       /* the plain enclosure has no lower end */
     bool collapsed;        /* some coordinate has just shrunk to a face */
     size_t advice;         /* a coordinate to split at `advised_point`, or the dimension */
     double advised_point;

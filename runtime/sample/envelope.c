@@ -45,6 +45,9 @@ static Advice advise(const Partition *partition, const SampleOptions *options) {
             fmax(pilot(proposal, (size_t)fmax(16, fmin(affordable, 4096))), survey.squeeze - survey.envelope);
     }
     proposal_free(proposal);
+    /* A pilot that was cut short says nothing, and refining will note why. */
+    if (partition_check_clock(partition) != STOP_NONE)
+        return ADVICE_REFINE;
     if (log_acceptance == -INFINITY)
         return partition->boxes >= DENSITY_BARREN_BOXES ? ADVICE_BARREN : ADVICE_REFINE;
     const double acceptance = exp(log_acceptance);
@@ -56,11 +59,29 @@ static Advice advise(const Partition *partition, const SampleOptions *options) {
     return waste > partition->work * acceptance ? ADVICE_REFINE : ADVICE_DRAW;
 }
 
+/* Whether an end is known less well than rounding would explain. */
+static bool has_vague_end(const Parameter *parameter) {
+    const double width = interval_is_bounded(parameter->outer) ? interval_width(parameter->outer) : 1;
+    const Number *const ends[] = {parameter->lo, parameter->hi};
+    for (size_t k = 0; k < COUNT_OF(ends); k++) {
+        const Interval end = number_to_interval(ends[k]);
+        if (interval_width(end) > 1e-9 * fmax(interval_mig(end), width) && !number_is_infinite(ends[k]))
+            return true;
+    }
+    return false;
+}
+
 static bool check_ranges(const Partition *partition, EnvelopeKind envelope, Error *error) {
     for (size_t t = 0; t < partition->targets.count; t++) {
         const Model *const model = partition->targets.items[t]->model;
         for (size_t i = 0; i < model->parameters.count; i++) {
             const Parameter *const parameter = &model->parameters.items[i];
+            if (has_vague_end(parameter))
+                return error_set(
+                    error,
+                    "an end of the range of %s is an interval, not one number, so there is no one "
+                    "distribution to draw from; use its `mid`",
+                    parameter->name);
             if (!(parameter->inner.lo < parameter->inner.hi))
                 return error_set(
                     error,

@@ -228,6 +228,20 @@ def test_models_of_different_dimension():
     assert all((x is None, y is None) == (m == 1, m < 3) for x, y, m in zip(draws["x"], draws["y"], draws["model"]))
 
 
+def test_five_taxa_on_any_threads():
+    script = (f'import phylo\nlet aln = read_alignment("{shared("data/paml/brown.nuc")}")\n'
+              "let s = sample {jc69(t, aln) for t in topologies(aln.names)} with n = 400, log = true\n"
+              "print s.log_integral, s.draws.model")
+    one, three = (values(script, "--threads", threads) for threads in (1, 3))
+    assert one == three
+    log_integral, models = one if len(one) == 2 else one[0]
+    logs = [-2940.5492, -2940.7105, -2948.2802]
+    total = sum(math.exp(x - logs[0]) for x in logs)
+    assert holds(log_integral, logs[0] + math.log(total))
+    best, second = sorted(set(models), key=models.count)[-2:]
+    assert models.count(best) + models.count(second) > 395 and models.count(best) > 140
+
+
 def test_threads_do_not_change_results():
     script = (f"{TRIPLET}print integrate trees with log = true, tol = 1e-4\n" +
               "".join(f'print sample trees with log = true, n = 20000, boxes = 5000, method = "{method}"\n'

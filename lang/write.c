@@ -258,18 +258,18 @@ static void write_lines(Writer *writer, Value value) {
 }
 
 static bool write_value(Writer *writer, Value value) {
+    const bool is_text = value.kind == VALUE_STRING;
     if (HAS_EXTENSION(writer, "json"))
         write_shown(writer, value, show_json);
-    else if (value.kind == VALUE_STRING)
-        write_lines(writer, value);
-    else if (value.kind == VALUE_TABLE || HAS_EXTENSION(writer, "csv", "tsv", "tab"))
+    else if (value.kind == VALUE_TABLE || (!is_text && HAS_EXTENSION(writer, "csv", "tsv", "tab")))
         return write_as_table(writer, value);
     else if (value_alignment(value))
         return sequence_file_write(writer->stream, value_alignment(value), sequence_format(writer),
                                    &writer->error);
     else if (value_tree(value) || is_list_of_trees(value))
         write_trees(writer, value);
-    else if (HAS_EXTENSION(writer, "nwk", "newick", "tre", "tree", "trees") && value.kind != VALUE_LIST)
+    else if (HAS_EXTENSION(writer, "nwk", "newick", "tre", "tree", "trees") && !is_text &&
+             value.kind != VALUE_LIST)
         return error_set(&writer->error, "%s is no tree; write a tree, such as a result's report.tree",
                          value_kind_name(value));
     else

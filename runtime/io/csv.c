@@ -8,7 +8,7 @@
 #include "runtime/io/text.h"
 #include "runtime/tree/names.h"
 
-enum { DOUBT_LIMIT = 5, SHOWN_BYTES = 60 };
+enum { DOUBT_LIMIT = 5, SHOWN_BYTES = 60, COLUMN_LIMIT = 30000 };
 
 /* For a format "%.*s". */
 #define SHOWN(cell)                                                                                          \
@@ -74,6 +74,11 @@ static bool read_header(Reader *reader) {
         return error_set(reader->error, "the file holds no table");
     if (!check_quotes(reader))
         return false;
+    if (rows->cells.count > COLUMN_LIMIT)
+        return text_error(
+            reader->error, reader->text, rows->row,
+            "the table has %zu columns, but the limit is %d; save it with an observation in each row",
+            rows->cells.count, COLUMN_LIMIT);
     const bool has_names = reader->options->header != HEADER_ABSENT;
     reader->surveys = NEW(Survey, rows->cells.count);
     size_t numbers = 0, filled = 0;

@@ -193,8 +193,9 @@ void draw_layer(const View *view, const Layer *layer) {
 Colour shade_colour(size_t band, const Steps *levels) {
     static const double stops[][3] = {
         {30, 36, 92}, {38, 94, 148}, {52, 152, 160}, {138, 202, 150}, {250, 246, 190}};
-    const double position = (double)band / (double)levels->count * (double)(COUNT_OF(stops) - 1);
-    const size_t stop = (size_t)fmin(position, (double)(COUNT_OF(stops) - 2));
+    const size_t last = COUNT_OF(stops) - 1;
+    const double position = (double)band / (double)levels->count * (double)last;
+    const size_t stop = (size_t)fmin(position, (double)last - 1);
     Colour colour = 0;
     for (size_t i = 0; i < 3; i++)
         colour = (colour | (Colour)lround(stops[stop][i] +

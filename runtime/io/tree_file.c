@@ -44,12 +44,10 @@ static bool skip_remarks(Scanner *scanner, bool notes_may_start) {
         const bool slashes = at[0] == '/' && at[1] == '/';
         if (slashes && notes_may_start && starts_line(scanner)) {
             scanner->at += strlen(at);
-        } else if (slashes || *at == '#') {
-            scanner->at = next_line(at);
         } else if (*at == '/' && *after_blanks(at + 1) == '*') {
             const char *const end = strstr(at, "*/");
             scanner->at = end ? end + 2 : at + strlen(at);
-        } else if (is_remark_on_tree(scanner)) {
+        } else if (slashes || *at == '#' || is_remark_on_tree(scanner)) {
             scanner->at = next_line(at);
         } else if (*at == ';') {
             scanner->at++;

@@ -122,6 +122,7 @@ def test_hostile_files_end_with_a_message():
         ("read_csv", gzip.compress(b"x\n1\n" * 100)[:-9], "damaged or cut short"),
         ("read_csv", b"PK\3\4rest", "save the sheet as CSV"),
         ("read_csv", b"x\n1\0\n2\n3\n4\n", "zero byte"),
+        ("read_csv", b"a," * 40000 + b"a\n", "40001 columns"),
         ("read_csv", b"", "no table"),
     ]
     with tempfile.TemporaryDirectory() as folder:

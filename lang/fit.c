@@ -1,9 +1,14 @@
 /* The verb `fit`. */
 #include "lang/fit.h"
 
+#include <string.h>
+
+#include "lang/cell.h"
 #include "runtime/fit/special.h"
 
 enum { DEFAULT_ITERATIONS = 300 };
+/* The report in which a model suggests further starts. */
+static const char RESTARTS[] = "restarts";
 
 static void free_summary(void *payload) {
     FitSummary *const summary = payload;
@@ -82,6 +87,15 @@ static void add_inference(Value fields, const ScriptModel *model, const FitSumma
     free(entries);
 }
 
+static Value reports_at(Call *call, const ScriptModel *model, Value at) {
+    const Value all = call_report(call, model, at), shown = record_new();
+    for (size_t k = 0; k < record_count(all); k++)
+        if (strcmp(record_name(all, k), RESTARTS) != 0)
+            record_add(shown, record_name(all, k), value_retain(record_value(all, k)));
+    value_release(all);
+    return shown;
+}
+
 /* Takes the summary, which has only what the options say so far. */
 static Value result_of(Call *call, const ScriptModel *model, const Fit *fit, FitSummary *summary) {
     const size_t n = fit->dimension;
@@ -101,7 +115,7 @@ static Value result_of(Call *call, const ScriptModel *model, const Fit *fit, Fit
     if (summary->model_number > 0)
         record_add(fields, "model", value_from_integer((int64_t)summary->model_number));
     record_add(fields, "at", at);
-    record_add(fields, "report", call_report(call, model, at));
+    record_add(fields, "report", reports_at(call, model, at));
     add_inference(fields, model, summary);
     record_add(fields, "gradient", list_with_gaps(fit->gradient, n, 1));
     record_add(fields, "hessian", square_with_gaps(fit->hessian, n));
@@ -112,18 +126,70 @@ static Value result_of(Call *call, const ScriptModel *model, const Fit *fit, Fit
     return result_new(&FIT_RESULT, fields, summary);
 }
 
+typedef struct {
+    Call *call;
+    const ScriptModel *model;
+} Restarter;
+
+/* False unless the value is a record that gives numbers for some parameters, by their own names. */
+static bool change_point(double *point, Value changes, const Model *model) {
+    size_t used = 0;
+    for (size_t i = 0; i < model->parameters.count && changes.kind == VALUE_RECORD; i++) {
+        const Value entry = record_find(changes, model->parameters.items[i].name);
+        if (value_is_number(entry)) {
+            point[i] = value_to_double(entry);
+            used++;
+        }
+    }
+    return used > 0 && used == record_count(changes);
+}
+
+static double *reported_restarts(size_t *count, const double *estimates, void *listener) {
+    const Restarter *const restarter = listener;
+    const Model *const model = restarter->model->model;
+    const size_t n = model->parameters.count;
+    const Value at = at_from_doubles(restarter->model, estimates);
+    const Value reports = call_report(restarter->call, restarter->model, at),
+                list = record_find(reports, RESTARTS);
+    const size_t listed = list.kind == VALUE_LIST ? list_count(list) : 0;
+    double *const points = NEW(double, listed *n);
+    for (size_t k = 0; k < listed; k++) {
+        const Value changes = list_get(list, k);
+        *count += change_point(memcpy(points + *count * n, estimates, n * sizeof *points), changes, model);
+        value_release(changes);
+    }
+    if (*count < listed)
+        call_warn(restarter->call,
+                  "each of the reported restarts must be a record of numbers for scalar parameters");
+    value_release(reports);
+    value_release(at);
+    return points;
+}
+
 static bool fit_model(Fit *fit, Call *call, const ScriptModel *model, FitOptions options) {
     const size_t n = model->model->parameters.count;
     double *const start = NEW(double, n);
     for (size_t i = 0; i < n; i++)
         start[i] = NAN;
+    UnrolledSum *const sums = NEW(UnrolledSum, model->sums.count);
+    for (size_t k = 0; k < model->sums.count; k++) {
+        const NotedSum noted = model->sums.items[k];
+        sums[k] = (UnrolledSum){noted.node, model->terms.items + noted.first,
+                                model->weights.items + noted.first, noted.count};
+    }
+    Restarter restarter = {call, model};
     options.start = start;
+    options.unrolled = (Unrolled){sums, model->sums.count};
+    if (!call_has(call, "start") && value_exists(record_find(AS_MODEL(model->self)->reports, RESTARTS)))
+        options.restarts = reported_restarts;
+    options.listener = &restarter;
     Error error = {0};
     bool done = call_at_doubles(start, call, "start", model, false);
     if (done && !fit_run(fit, model->model, &options, call_context(call), &error)) {
         call_fail(call, "%s", error.message);
         done = false;
     }
+    free(sums);
     free(start);
     return done;
 }

@@ -1,6 +1,6 @@
-/* Simulates an alignment from any model of a tree and an alignment. The model is recorded on a probe: an alignment
- * that has the wanted frequencies, and in which the gaps of sequence i spell i + 1 in binary, so that each lookup of
- * the graph shows whose it is. */
+/* Simulates an alignment from any model of a tree and an alignment. The model is recorded on a probe: an
+ * alignment that has the wanted frequencies, and in which the gaps of sequence i spell i + 1 in binary, so
+ * that each lookup of the graph shows whose it is. */
 #include "runtime/fit/simulate.h"
 
 #include <string.h>
@@ -40,8 +40,8 @@ static bool read_frequencies(Design *design, Call *call, const Alignment *like) 
     }
     free(given);
     if (!sound || design->present_count == 0)
-        call_fail_at(call, "frequencies", "'frequencies' must be %zu shares that are not negative, one for each state",
-                     states);
+        call_fail_at(call, "frequencies",
+                     "'frequencies' must be %zu shares that are not negative, one for each state", states);
     return sound && design->present_count > 0;
 }
 
@@ -55,7 +55,8 @@ static bool read_design(Design *design, Call *call) {
         if (like == NULL)
             return false;
         if (call_has(call, "type") || call_has(call, "code"))
-            return value_exists(call_fail_at(call, "like", "'like' sets the type and the code, so leave those out"));
+            return value_exists(
+                call_fail_at(call, "like", "'like' sets the type and the code, so leave those out"));
         design->options = (AlignmentOptions){.type = like->alphabet.type, .code = like->alphabet.code};
         design->sites = like->site_count;
     } else if (!call_alphabet(&design->options, call)) {
@@ -68,14 +69,16 @@ static bool read_design(Design *design, Call *call) {
     if (!call_size(&design->sites, call, "sites", 1, most))
         return false;
     if (design->sites == 0 || design->sites > most)
-        return value_exists(call_fail(call, "say how many sites to simulate, at most %zu, as in sites = 1000", most));
+        return value_exists(
+            call_fail(call, "say how many sites to simulate, at most %zu, as in sites = 1000", most));
     while (design->tree->leaf_count >> design->bits != 0)
         design->bits++;
     return read_frequencies(design, call, like);
 }
 
 /* `states` has a row for each leaf; a state beyond the alphabet is a gap. */
-static Value spell(Call *call, const Design *design, const uint8_t *const *states, size_t sites, const Column *counts) {
+static Value spell(Call *call, const Design *design, const uint8_t *const *states, size_t sites,
+                   const Column *counts) {
     const size_t leaves = design->tree->leaf_count, width = design->alphabet.width;
     const char **const names = tree_leaf_names(design->tree);
     Sequence *const sequences = NEW(Sequence, leaves);
@@ -84,8 +87,8 @@ static Value spell(Call *call, const Design *design, const uint8_t *const *state
         char *const line = letters + i * (sites * width + 1);
         for (size_t site = 0; site < sites; site++) {
             const size_t state = states[i][site];
-            memcpy(line + site * width, state < design->alphabet.state_count ? design->alphabet.states[state] : "---",
-                   width);
+            memcpy(line + site * width,
+                   state < design->alphabet.state_count ? design->alphabet.states[state] : "---", width);
         }
         sequences[i] = (Sequence){.name = (char *)names[i], .letters = line, .length = sites * width};
     }
@@ -105,7 +108,8 @@ static Value make_probe(Call *call, const Design *design) {
     const uint8_t **const states = NEW(const uint8_t *, leaves);
     Column *const counts = column_new(sites);
     for (size_t site = 0; site < sites; site++) {
-        const size_t bit = site / design->present_count, state = design->present[site % design->present_count];
+        const size_t bit = site / design->present_count,
+                     state = design->present[site % design->present_count];
         column_push_double(counts, design->frequencies[state]);
         for (size_t i = 0; i < leaves; i++) {
             cells[i * sites + site] = (i + 1) >> bit & 1 ? (uint8_t)state : UINT8_MAX;
@@ -123,7 +127,8 @@ static Value make_probe(Call *call, const Design *design) {
 static size_t leaf_of(const Design *design, const Graph *graph, NodeId id) {
     const Node *const lookup = graph_node(graph, id);
     const size_t states = design->alphabet.state_count;
-    if (lookup->shape.rows != states || graph_axis_rows(graph, lookup->axis) != design->bits * design->present_count)
+    if (lookup->shape.rows != states ||
+        graph_axis_rows(graph, lookup->axis) != design->bits * design->present_count)
         return SIZE_MAX;
     const NodeId *const table = graph_node(graph, lookup->operands[0])->operands;
     size_t number = 0;
@@ -142,21 +147,24 @@ static bool read_point(double *point, Call *call, const ScriptModel *model, cons
     const size_t n = model->model->parameters.count;
     for (size_t i = 0; i < n; i++)
         point[i] = NAN;
-    for (const ParameterGroup *group = model->groups.items; group < model->groups.items + model->groups.count; group++)
-        for (size_t e = 0; strcmp(group->name, "t") == 0 && group->count == tree_edge_count(tree) && e < group->count; e++)
+    for (const ParameterGroup *group = model->groups.items; group < model->groups.items + model->groups.count;
+         group++)
+        for (size_t e = 0;
+             strcmp(group->name, "t") == 0 && group->count == tree_edge_count(tree) && e < group->count; e++)
             point[group->first + e] = tree->nodes[e].has_length ? column_upper(tree->lengths)[e] : NAN;
     if (!call_at_doubles(point, call, "at", model, false))
         return false;
     for (size_t i = 0; i < n; i++) {
         const Parameter *const parameter = &model->model->parameters.items[i];
         if (isnan(point[i]))
-            return value_exists(call_fail(call, "%s has no value to simulate with; give it in 'at'%s", parameter->name,
-                                          strncmp(parameter->name, "t[", 2) == 0
-                                              ? ", or as the lengths of a tree with the model's edges, such as unroot(tree)"
-                                              : ""));
+            return value_exists(
+                call_fail(call, "%s has no value to simulate with; give it in 'at'%s", parameter->name,
+                          strncmp(parameter->name, "t[", 2) == 0
+                              ? ", or as the lengths of a tree with the model's edges, such as unroot(tree)"
+                              : ""));
         if (!interval_contains(parameter->outer, point[i]))
-            return value_exists(call_fail(call, "%s is %g, outside its range [%g, %g]", parameter->name, point[i],
-                                          parameter->outer.lo, parameter->outer.hi));
+            return value_exists(call_fail(call, "%s is %g, outside its range [%g, %g]", parameter->name,
+                                          point[i], parameter->outer.lo, parameter->outer.hi));
     }
     return true;
 }
@@ -175,8 +183,9 @@ static Value draw_alignment(Call *call, const Design *design, const Model *model
         if (complete)
             states[leaf] = simulation.states + k * design->sites;
     }
-    const Value result = complete ? spell(call, design, states, design->sites, NULL)
-                                  : call_fail(call, "the model must use the states of every leaf of the tree");
+    const Value result = complete
+                             ? spell(call, design, states, design->sites, NULL)
+                             : call_fail(call, "the model must use the states of every leaf of the tree");
     free(states);
     simulation_clear(&simulation);
     return result;
@@ -194,24 +203,24 @@ static Value simulate(Call *call) {
     value_release(probe);
     if (!value_exists(recorded))
         return NO_VALUE;
-    /* A list is taken for one model with several starts. */
-    const Value first = recorded.kind == VALUE_LIST && list_count(recorded) > 0 ? list_get(recorded, 0) : value_retain(recorded);
-    const ScriptModel *const model = value_model(first);
+    const ScriptModel *const model = value_model(recorded);
     Value result = NO_VALUE;
     if (model == NULL || model->model->outputs.count != 1) {
-        call_fail_at(call, "family", "'family' must give a model of one value for a tree and an alignment, as jc69 does");
+        call_fail_at(call, "family",
+                     "'family' must give a model of one value for a tree and an alignment, as jc69 does");
     } else {
         double *const point = NEW(double, model->model->parameters.count);
         if (read_point(point, call, model, design.tree))
             result = draw_alignment(call, &design, model->model, point);
         free(point);
     }
-    value_release(first);
     value_release(recorded);
     return result;
 }
 BUILTIN(simulate, "simulate",
-        "family, tree, at = the tree's lengths, sites = as in like, like = none, type = \"dna\", code = \"standard\", "
+        "family, tree, at = the tree's lengths, sites = as in like, like = none, type = \"dna\", code = "
+        "\"standard\", "
         "frequencies = equal",
-        "An alignment drawn from the model family(tree, alignment) with the parameters `at`. `like` is an alignment "
+        "An alignment drawn from the model family(tree, alignment) with the parameters `at`. `like` is an "
+        "alignment "
         "whose type, frequencies and length are copied.")

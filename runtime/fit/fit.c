@@ -6,6 +6,8 @@
 
 /* Starts that nobody chose are tried anew when they lead nowhere, as a mixture's equal components do. */
 enum { ATTEMPT_LIMIT = 5 };
+/* How far below the maximum a restart may begin, in units of log-likelihood. */
+static const double RESTART_DROP = 3;
 
 static Problem problem_of(const Model *model, Unrolled unrolled, const Context *context) {
     const size_t n = model->parameters.count;
@@ -111,22 +113,50 @@ static bool is_worth_retrying(const Fit *fit, const double *start) {
     return has_choice && is_doubtful && (fit->status == FIT_CONVERGED || fit->status == FIT_STALLED);
 }
 
-static void retry(Fit *fit, const Problem *problem, const double *start, const FitOptions *options) {
-    bool has_moved = false;
-    for (size_t attempt = 1; attempt < ATTEMPT_LIMIT && is_worth_retrying(fit, start); attempt++) {
-        Fit other;
-        has_moved = true;
-        if (!attempt_fit(&other, problem, start, attempt, options, &(Error){0}))
-            continue;
-        if (other.value > fit->value + 1e-8 * (1 + fabs(fit->value))) {
-            fit_clear(fit);
-            *fit = other;
-            has_moved = false;
-        } else {
-            fit_clear(&other);
+/* Replaces the fit if this attempt ends higher. */
+static bool challenge(Fit *fit, const Problem *problem, const double *start, size_t attempt,
+                      const FitOptions *options) {
+    Fit other = {0};
+    const bool is_higher = attempt_fit(&other, problem, start, attempt, options, &(Error){0}) &&
+                           other.value > fit->value + 1e-8 * (1 + fabs(fit->value));
+    fit_clear(is_higher ? fit : &other);
+    if (is_higher)
+        *fit = other;
+    return is_higher;
+}
+
+/* NULL if none is near enough to the fit's value. */
+static const double *best_restart(double *points, size_t count, const Fit *fit, const Problem *problem) {
+    const double *best = NULL;
+    double highest = fit->value - RESTART_DROP;
+    for (double *point = points; count-- > 0; point += fit->dimension) {
+        for (size_t i = 0; i < fit->dimension; i++)
+            point[i] = fmin(fmax(point[i], problem->lo[i]), problem->hi[i]);
+        const double value = evaluator_run(problem->objective, point, EVALUATE_VALUE);
+        if (value > highest) {
+            highest = value;
+            best = point;
         }
     }
-    if (has_moved)
+    return best;
+}
+
+/* Leaves the objective's evaluator at the fit's point. */
+static void look_further(Fit *fit, const Problem *problem, const double *start, const FitOptions *options) {
+    bool is_there = true;
+    for (size_t attempt = 1; attempt < ATTEMPT_LIMIT && is_worth_retrying(fit, start); attempt++)
+        is_there = challenge(fit, problem, start, attempt, options);
+    size_t count = 0;
+    double *const points =
+        options->restarts != NULL ? options->restarts(&count, fit->at, options->listener) : NULL;
+    if (count > 0) {
+        const double *const point = best_restart(points, count, fit, problem);
+        is_there = point != NULL && challenge(fit, problem, point, 0, options);
+    }
+    free(points);
+    if (context_interrupted(problem->context))
+        fit->status = FIT_INTERRUPTED;
+    else if (!is_there)
         evaluator_run(problem->objective, fit->at,
                       options->hessian == FIT_SCORES ? EVALUATE_SCORES : EVALUATE_HESSIAN);
 }
@@ -142,7 +172,7 @@ bool fit_run(Fit *fit, const Model *model, const FitOptions *options, const Cont
                          "sum(... for x in data), or use \"exact\"");
     done = done && attempt_fit(fit, &problem, start, 0, options, error);
     if (done && options->iteration_limit > 0)
-        retry(fit, &problem, start, options);
+        look_further(fit, &problem, start, options);
     if (done)
         inference_influence(fit, &problem);
     free(start);

@@ -16,6 +16,10 @@ typedef struct {
     FitHessian hessian;
     size_t iteration_limit; /* 0 gives the derivatives at the start */
     Unrolled unrolled;
+    /* Optional. Given the estimates, further starts one after another, in an array that the fit frees. If the
+     * highest of them is nearly as high as the maximum, it is climbed from too. */
+    double *(*restarts)(size_t *count, const double *estimates, void *listener);
+    void *listener;
 } FitOptions;
 
 typedef enum { FIT_CONVERGED, FIT_OUT_OF_ITERATIONS, FIT_STALLED, FIT_INTERRUPTED } FitStatus;

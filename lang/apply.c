@@ -30,7 +30,7 @@ Value fail_recursion(Call *call) {
     call_fail(call, "recursion is too deep (%zu calls); check that it reaches a case that ends it%s",
               call->interpreter->depth,
               call->interpreter->recording ? ", by a condition that does not depend on a parameter" : "");
-    call->interpreter->failure.is_final = true;
+    call->interpreter->failure.is_final = call->interpreter->depth_limit == CALL_DEPTH_LIMIT;
     return NO_VALUE;
 }
 
@@ -90,7 +90,7 @@ static Value run_closure(Frame *frame, const Syntax *site) {
     Interpreter *const interpreter = frame->interpreter;
     const Syntax *const function = AS_FUNCTION(frame->self)->syntax;
     Call call = call_at(interpreter, site);
-    if (interpreter->depth >= CALL_DEPTH_LIMIT)
+    if (interpreter->depth >= interpreter->depth_limit)
         return fail_recursion(&call);
     if (!interpreter_may_go_on(&call))
         return NO_VALUE;

@@ -4,8 +4,9 @@
 
 #define OUT_OF_LINE __attribute__((noinline)) static
 
-/* Both arms of an `if` on rows are run for every row, so recursion that ends for each row might never end. */
-enum { ROW_CHOICE_LIMIT = 24, CHOICE_LIMIT = 10000 };
+/* Both arms of an `if` on rows are run for every row, so recursion that ends for each row by itself might
+ * never end: below such an `if`, only a few more calls are allowed before the sum is unrolled. */
+enum { CALLS_UNDER_ROW_CHOICE = 24, CHOICE_LIMIT = 10000 };
 
 Value frame_place(const Frame *frame, Place place) {
     switch (place.kind) {
@@ -122,17 +123,17 @@ static Value evaluate_arm(Frame *frame, const Syntax *syntax, bool which) {
 OUT_OF_LINE Value evaluate_both_arms(Frame *frame, const Syntax *syntax, Value condition) {
     Call call = call_at(frame->interpreter, syntax);
     Recording *const recording = frame->interpreter->recording;
-    const bool on_rows = condition.kind == VALUE_ROWS;
-    if (on_rows && recording->row_choices == ROW_CHOICE_LIMIT)
-        return call_fail(&call, "too many conditions on rows");
+    const size_t depth_limit = frame->interpreter->depth_limit,
+                 lower = frame->interpreter->depth + CALLS_UNDER_ROW_CHOICE;
     if (recording->choices == CHOICE_LIMIT)
         return fail_recursion(&call);
     recording->choices++;
-    recording->row_choices += on_rows;
+    if (condition.kind == VALUE_ROWS && lower < depth_limit)
+        frame->interpreter->depth_limit = lower;
     const Value if_true = evaluate_arm(frame, syntax, true);
     const Value if_false = value_exists(if_true) ? evaluate_arm(frame, syntax, false) : NO_VALUE;
     recording->choices--;
-    recording->row_choices -= on_rows;
+    frame->interpreter->depth_limit = depth_limit;
     const Value result =
         value_exists(if_false) ? value_select(&call, condition, if_true, if_false) : NO_VALUE;
     value_release(if_true);

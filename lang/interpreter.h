@@ -54,7 +54,7 @@ struct Interpreter {
     bool digits_are_set;
     RandomState random;
     uint64_t random_uses;
-    size_t depth; /* of calls */
+    size_t depth, depth_limit; /* of calls */
     Recording *recording;
     Failure failure;
     Value pi;

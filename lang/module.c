@@ -231,6 +231,7 @@ bool module_run(Interpreter *interpreter, Module *module, Unit *unit, bool check
         const Syntax *const statement = interpreter->statement;
         interpreter->recording = NULL;
         interpreter->depth = 0;
+        interpreter->depth_limit = CALL_DEPTH_LIMIT;
         fail_at_span(interpreter, statement ? statement->unit : unit, statement ? statement->span : (Span){0},
                      "out of memory; use less data, or give a search a lower 'memory' limit");
     }

@@ -25,8 +25,8 @@ struct Recording {
     ARRAY(AxisId) series_axes; /* one for each length */
     AxisId open_axis;
     bool axis_is_forced;
-    size_t choices;            /* how many undecided `if`s are being evaluated */
-    size_t row_choices;        /* those of them that are on rows */
+    size_t choices; /* how many undecided `if`s are being evaluated */
+
     size_t sum_depth;          /* how many sums are being evaluated */
     ARRAY(size_t) owners;      /* for each parameter group, the call that declared it */
     ARRAY(size_t) model_calls; /* those that are running, outermost first */

@@ -8,7 +8,8 @@
 enum { LEAST_RECORDING_PRECISION = 256 };
 
 void interpreter_open(Interpreter *interpreter, Session *session, Context context, uint64_t seed) {
-    *interpreter = (Interpreter){.session = session, .context = context, .random = {.seed = seed}};
+    *interpreter = (Interpreter){
+        .session = session, .context = context, .random = {.seed = seed}, .depth_limit = CALL_DEPTH_LIMIT};
     interpreter_set_precision(interpreter, context.precision);
 }
 
@@ -157,6 +158,7 @@ Call call_fork(const Call *call) {
                                       .digits_are_set = parent->digits_are_set,
                                       .random = parent->random,
                                       .depth = parent->depth,
+                                      .depth_limit = parent->depth_limit,
                                       .is_fork = true};
     fork.interpreter->context.threads = 1;
     fork.interpreter->context.progress = NULL;

@@ -150,5 +150,5 @@ def peak_memory(entries):
 def test_a_thousand_searches_do_not_grow_memory():
     if is_sanitized():
         raise unittest.SkipTest("the leak sanitizer checks this")
-    few, many = peak_memory(20), peak_memory(1000)
-    assert many - few < 200, f"{few} kB after 20 searches, {many} kB after 1000"
+    few, many = peak_memory(600), peak_memory(1600)
+    assert many - few < 100, f"{few} kB after 600 searches, {many} kB after a thousand more"

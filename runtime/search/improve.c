@@ -4,6 +4,7 @@
 
 #include <string.h>
 
+#include "runtime/search/funnel.h"
 #include "runtime/search/local.h"
 
 enum {
@@ -13,6 +14,8 @@ enum {
     FREE_LOCAL_COST = 1000000,
     CHAIN_COST = 1000000, /* of a model's boxes, before dynamic programming is tried */
     CHAIN_SHARE = 2,
+    FUNNEL_COST = 5000000, /* likewise */
+    FUNNEL_BOXES = 50000,
 };
 
 /* The weights lie in the same block as the point. */
@@ -70,7 +73,8 @@ static bool is_of_interest(const Search *search, size_t model, double value) {
 
 static ZoneOutcome prove_zone(Zone *zone, Search *search, const Candidate *candidate, const Interval *cover) {
     const Goal goal = search_goal(search, candidate->model);
-    const ZoneRequest request = {candidate->point, candidate->weights, cover, goal_wants_local_optima(&goal), false};
+    const ZoneRequest request = {candidate->point, candidate->weights, cover, goal_wants_local_optima(&goal),
+                                 false};
     const ZoneOutcome outcome = zone_prove(zone, search_evaluator(search, candidate->model), &request);
     if (outcome != ZONE_FAILED)
         search_offer(search, candidate->model, zone->value.hi);
@@ -107,9 +111,10 @@ static bool is_known(Search *search, const Candidate *candidate) {
 static void surround(Search *search, const Candidate *candidate) {
     ModelState *const model = &search->state.models[candidate->model];
     /* A minimum that the caller's cut-off rules out may still clear much of the ranges. */
-    const bool clears = !isnan(search->options.cutoff) && model->zones.count == 0 && candidate->value < INFINITY;
-    if (!(clears || is_of_interest(search, candidate->model, candidate->value)) || model->zones.count >= MOST_ZONES ||
-        is_known(search, candidate))
+    const bool clears =
+        !isnan(search->options.cutoff) && model->zones.count == 0 && candidate->value < INFINITY;
+    if (!(clears || is_of_interest(search, candidate->model, candidate->value)) ||
+        model->zones.count >= MOST_ZONES || is_known(search, candidate))
         return;
     Zone zone;
     const bool kept = prove_zone(&zone, search, candidate, NULL) == ZONE_PROVED &&
@@ -226,6 +231,28 @@ void search_from_tasks(Search *search) {
         refine_chain(search, task->model);
     surround_candidates(search);
     state->local_cost += state->effort.cost - before;
+}
+
+void search_funnel(Search *search) {
+    SearchState *const state = &search->state;
+    const size_t model = state->leader;
+    ModelState *const own = &state->models[model];
+    const SearchOptions *const options = &search->options;
+    if (state->phase != PHASE_VALUE || own->isolated || own->funnel_tried ||
+        search->chains[model].credit < FUNNEL_COST || search->problems[model]->has_data ||
+        state->effort.boxes + FUNNEL_BOXES > options->limits.boxes)
+        return;
+    own->funnel_tried = true;
+    const SearchLimits limits = {fmax(0, search->deadline - context_now()), FUNNEL_BOXES,
+                                 options->limits.bytes / 4};
+    const double lower = funnel_lower_bound(search_evaluator(search, model), options->tol / 4, limits);
+    queue_drain(&state->parked, &state->open);
+    for (size_t k = 0; k < state->parked.count; k++) {
+        Box *const box = state->parked.items[k];
+        if (box->model == model)
+            box->value.lo = fmax(box->value.lo, fmin(lower, box->value.hi));
+    }
+    search_sift(search);
 }
 
 /* A cluster that is a single point of the domain holds the minimum, if nothing else can. */

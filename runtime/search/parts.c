@@ -28,22 +28,10 @@ static uint32_t *join_parameters(uint32_t *parents, const Graph *graph, const No
     return owners;
 }
 
-/* Copies the nodes onto the parameters' numbers in their own parts. Returns each node's copy. */
+/* Each node's copy on the parameters' numbers in their own parts. */
 static NodeId *renumber(Graph *graph, const NodeId *nodes, size_t count, const uint32_t *numbers) {
     NodeId *const copies = NEW(NodeId, graph_size(graph));
-    NodeList operands = {0};
-    for (size_t k = 0; k < count; k++) {
-        const Node *const node = graph_node(graph, nodes[k]);
-        operands.count = 0;
-        for (size_t j = 0; j < node->operand_count; j++)
-            ARRAY_PUSH(operands, copies[node->operands[j]]);
-        copies[nodes[k]] = !node->varies                  ? nodes[k]
-                           : node->kind == NODE_PARAMETER ? graph_parameter(graph, numbers[node->index])
-                                                          : graph_rebuild(graph, node, operands.items);
-        if (copies[nodes[k]] == NO_NODE)
-            memory_exhausted();
-    }
-    free(operands.items);
+    nodes_copy(copies, graph, nodes, count, numbers, NO_NODE);
     return copies;
 }
 

@@ -161,6 +161,8 @@ void search_round(Search *search, uint64_t most_boxes) {
         search_from_tasks(search);
     for (size_t k = 0; k < count; k++)
         return_boxes(search, &tasks[k]);
+    if (search->options.method == SEARCH_AUTO)
+        search_funnel(search);
     for (size_t k = 0; k < count; k++)
         retire_workers(search, tasks[k].model);
 }

@@ -10,7 +10,8 @@
 typedef struct {
     double best, floor; /* as in Goal */
     double polished;    /* the least value that a local search has reached */
-    bool isolated;      /* that point has a zone */
+    bool funnel_tried;
+    bool isolated; /* that point has a zone */
     size_t box_count;
     Zones zones;
 } ModelState;
@@ -110,6 +111,9 @@ void search_round(Search *search, uint64_t most_boxes);
 /* Local searches from the models' own starts, and from those that a round's tasks found. */
 void search_from_starts(Search *search);
 void search_from_tasks(Search *search);
+/* Raises the leading model's lower bounds, if its best point seems to lie on a ridge that a funnel explains.
+ */
+void search_funnel(Search *search);
 /* Tries to cover each cluster of boxes by a zone, and returns about how many are left. */
 size_t search_certify(Search *search, bool last);
 

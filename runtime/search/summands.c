@@ -1,5 +1,7 @@
 #include "runtime/search/summands.h"
 
+#include "runtime/dag/tape.h"
+
 /* A shared node is met once for each path to it, which may be exponentially often. */
 enum { MOST_STEPS = 1 << 18 };
 
@@ -64,4 +66,40 @@ void summands_collect(Summands *summands, Graph *graph, Summand whole, NodeTest 
             ARRAY_PUSH(*summands, next);
     }
     free(pending.items);
+}
+
+Interval enclose_on_ranges(const Model *model, NodeId id, const Context *context) {
+    const Node *const node = graph_node(model->graph, id);
+    if (node->kind == NODE_CONSTANT)
+        return number_to_interval(node->number);
+    const size_t dimension = model->parameters.count;
+    Interval *const box = NEW(Interval, dimension + 1), range;
+    for (size_t i = 0; i < dimension; i++)
+        box[i] = model->parameters.items[i].outer;
+    Tape *const tape = tape_new(model->graph, &id, 1, dimension);
+    Machine *const machine = machine_new(tape, context);
+    machine_enclose(&range, machine, box, 1);
+    machine_free(machine);
+    tape_free(tape);
+    free(box);
+    return range;
+}
+
+void nodes_copy(NodeId *copies, Graph *graph, const NodeId *nodes, size_t count, const uint32_t *numbers,
+                NodeId given) {
+    NodeList operands = {0};
+    for (size_t k = 0; k < count; k++) {
+        const NodeId id = nodes[k];
+        const Node *const node = graph_node(graph, id);
+        operands.count = 0;
+        for (size_t j = 0; j < node->operand_count; j++)
+            ARRAY_PUSH(operands, copies[node->operands[j]]);
+        if (node->kind == NODE_PARAMETER)
+            copies[id] = numbers ? graph_parameter(graph, numbers[node->index]) : id;
+        else if (id != given)
+            copies[id] = node->varies ? graph_rebuild(graph, node, operands.items) : id;
+        if (copies[id] == NO_NODE)
+            memory_exhausted();
+    }
+    free(operands.items);
 }

@@ -1,9 +1,9 @@
-/* A node of a lowered graph, read as a sum of scaled parts. */
+/* Reading and rewriting the nodes of a lowered graph, above all as sums of scaled parts. */
 #ifndef RIG_SEARCH_SUMMANDS_H
 #define RIG_SEARCH_SUMMANDS_H
 
-#include "runtime/dag/graph.h"
-#include "runtime/memory.h"
+#include "runtime/context.h"
+#include "runtime/dag/model.h"
 
 /* scale * node, or where there is an axis the weighted sum of that over its rows. */
 typedef struct {
@@ -24,5 +24,12 @@ void summands_collect(Summands *summands, Graph *graph, Summand whole, NodeTest 
 
 Summand summand_of(Graph *graph, NodeId node);
 NodeId summand_node(Graph *graph, Summand summand);
+
+/* The plain enclosure of a node along no axis, over all of the model's ranges. */
+Interval enclose_on_ranges(const Model *model, NodeId id, const Context *context);
+/* Fills in copies[id] for ascending nodes that include their own operands, with the parameters given new
+ * numbers unless those are NULL. The copy of `given`, which may be NO_NODE, is there already. */
+void nodes_copy(NodeId *copies, Graph *graph, const NodeId *nodes, size_t count, const uint32_t *numbers,
+                NodeId given);
 
 #endif

@@ -35,27 +35,10 @@ static bool is_kinked(NodeId id, void *state) {
     return reader->kinked.items[id];
 }
 
-static Interval enclose_on_ranges(const Reader *reader, NodeId id) {
-    const Node *const node = graph_node(reader->graph, id);
-    if (node->kind == NODE_CONSTANT)
-        return number_to_interval(node->number);
-    const size_t dimension = reader->model->parameters.count;
-    Interval *const box = NEW(Interval, dimension + 1), range;
-    for (size_t i = 0; i < dimension; i++)
-        box[i] = reader->model->parameters.items[i].outer;
-    Tape *const tape = tape_new(reader->graph, &id, 1, dimension);
-    Machine *const machine = machine_new(tape, reader->context);
-    machine_enclose(&range, machine, box, 1);
-    machine_free(machine);
-    tape_free(tape);
-    free(box);
-    return range;
-}
-
 /* 1 or -1 if the node never has the other sign, otherwise 0. */
 static int sign_of(Reader *reader, NodeId id) {
     if (id != reader->signed_node) {
-        const Interval range = enclose_on_ranges(reader, id);
+        const Interval range = enclose_on_ranges(reader->model, id, reader->context);
         reader->signed_node = id;
         reader->sign = range.lo >= 0 ? 1 : range.hi <= 0 ? -1 : 0;
     }

@@ -23,9 +23,7 @@ void worker_probe_midpoints(Worker *worker) {
         }
 }
 
-/* Moves the centre into the true ranges where the box allows, and returns whether the probe then holds a
- * point of them. The probe holds the centre and lies in the box. */
-static bool place_probe(Interval *probe, const Worker *worker, Trial *trial, const Interval *ends) {
+bool trial_place_probe(Interval *probe, const Worker *worker, Trial *trial, const Interval *ends) {
     bool in_ranges = true;
     for (size_t i = 0; i < worker->dimension; i++) {
         const Range *const range = &worker->problem->ranges[i];
@@ -43,12 +41,20 @@ static bool place_probe(Interval *probe, const Worker *worker, Trial *trial, con
     return in_ranges;
 }
 
+void worker_offer(Worker *worker, const Interval *results) {
+    Goal *const goal = &worker->task->goal;
+    if (results[JET_VALUE].hi < goal->own_best && jet_decoration(results) >= DECORATION_DEFINED) {
+        goal->own_best = results[JET_VALUE].hi;
+        goal->best = fmin(goal->best, goal->own_best);
+    }
+}
+
 const Interval *worker_probe_centers(Worker *worker, TapeKind kind) {
     const size_t n = worker->dimension, count = worker->chosen_count;
-    Goal *const goal = &worker->task->goal;
     bool in_ranges[BATCH_SIZE];
     for (size_t k = 0; k < count; k++)
-        in_ranges[k] = place_probe(worker->probes + k * n, worker, worker->chosen[k], worker->ends + k * n);
+        in_ranges[k] =
+            trial_place_probe(worker->probes + k * n, worker, worker->chosen[k], worker->ends + k * n);
     const Interval *const results = evaluator_enclose(&worker->evaluator, kind, worker->probes, count);
     const Interval *const violations =
         worker->problem->constrained
@@ -62,11 +68,8 @@ const Interval *worker_probe_centers(Worker *worker, TapeKind kind) {
         const Interval value = own[JET_VALUE];
         trial->violation = !violation || violation[JET_VALUE].lo <= 0 ? 0 : violation[JET_VALUE].lo;
         trial->at_center = value;
-        if (in_ranges[k] && value.hi < goal->own_best && jet_decoration(own) >= DECORATION_DEFINED &&
-            (!violation || violation_is_absent(violation))) {
-            goal->own_best = value.hi;
-            goal->best = fmin(goal->best, value.hi);
-        }
+        if (in_ranges[k] && (!violation || violation_is_absent(violation)))
+            worker_offer(worker, own);
     }
     return results;
 }

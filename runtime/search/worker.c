@@ -182,6 +182,8 @@ static void run_tests(Worker *worker) {
     test_first_order(worker);
     worker->plain_cost = (double)(worker->task->effort.cost - before) / (double)worker->trial_count;
     run_optional(worker, STAGE_GROWTH, suits_growth, test_growth);
+    if (worker_choose(worker, trial_overflows) > 0)
+        test_overflow(worker);
     run_optional(worker, STAGE_LAGRANGIAN, suits_lagrangian, test_lagrangian);
     run_optional(worker, STAGE_HESSIAN, suits_second_order, test_second_order);
     run_optional(worker, STAGE_LEVEL, suits_level_set, test_level_set);

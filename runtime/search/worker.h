@@ -118,6 +118,11 @@ static inline void worker_spend(Worker *worker, size_t operations) {
 }
 
 bool trial_wants_slopes(Worker *worker, const Trial *trial);
+/* Moves the centre into the true ranges where the box allows, and returns whether the probe then holds a
+ * point of them. The probe holds the centre and lies in the box. */
+bool trial_place_probe(Interval *probe, const Worker *worker, Trial *trial, const Interval *ends);
+/* Lowers the cut-off by the results at a probe that satisfies the constraints. */
+void worker_offer(Worker *worker, const Interval *results);
 /* Room for a dense matrix. */
 Interval *worker_hessian(Worker *worker);
 
@@ -145,6 +150,8 @@ void attempt_end(const Attempt *attempt, Worker *worker, const Trial *trial);
 void test_constraints(Worker *worker);
 void test_likelihood(Worker *worker);
 void test_first_order(Worker *worker);
+bool trial_overflows(Worker *worker, const Trial *trial);
+void test_overflow(Worker *worker);
 void test_growth(Worker *worker);
 void test_lagrangian(Worker *worker);
 void test_second_order(Worker *worker);

@@ -1,0 +1,44 @@
+/* The first-order test again in MPFI, whose exponents reach much further, for boxes at whose very centre
+ * doubles overflow or underflow. */
+#include "runtime/search/system.h"
+#include "runtime/search/worker.h"
+
+enum { MOST_COST = 1 << 20, MPFI_COST = 400 /* of one operation */ };
+
+static void enclose_in_mpfi(Interval *results, Worker *worker, TapeKind kind, const Interval *box) {
+    const size_t n = worker->dimension;
+    const Jet *const jet = problem_jet(worker->problem, kind);
+    Precise *const values = precise_array_new(n + jet->size, DOUBLE_PRECISION);
+    for (size_t i = 0; i < n; i++)
+        precise_set_interval(&values[i], box[i]);
+    machine_enclose_precise(values + n, worker->evaluator.machines[kind], values, DOUBLE_PRECISION);
+    system_round_results(results, values + n, jet->size);
+    precise_array_free(values, n + jet->size);
+    worker->task->effort.cost += MPFI_COST * tape_cost(jet->tape);
+}
+
+bool trial_overflows(Worker *worker, const Trial *trial) {
+    return trial->wants_slopes && !interval_is_empty(trial->at_center) &&
+           !interval_is_bounded(trial->at_center) &&
+           tape_cost(problem_jet(worker->problem, TAPE_GRADIENT)->tape) <= MOST_COST;
+}
+
+void test_overflow(Worker *worker) {
+    const size_t n = worker->dimension;
+    Interval *const results = NEW(Interval, JET_GRADIENT + n);
+    for (size_t k = 0; k < worker->chosen_count; k++) {
+        Trial *const trial = worker->chosen[k];
+        trial->wants_slopes = false; /* the optional tests would only overflow again */
+        enclose_in_mpfi(results, worker, TAPE_GRADIENT, trial->box->ends);
+        if (!trial_take_slopes(worker, trial, results))
+            continue;
+        const bool in_ranges = trial_place_probe(worker->probes, worker, trial, trial->box->ends);
+        enclose_in_mpfi(results, worker, TAPE_VALUE, worker->probes);
+        trial->at_center = results[JET_VALUE];
+        if (in_ranges && trial->inside)
+            worker_offer(worker, results);
+        if (trial->decoration >= DECORATION_CONTINUOUS && !interval_is_empty(trial->at_center))
+            trial_narrow(worker, trial, &(AffineForm){n, trial->at_center, trial->slopes, trial->center});
+    }
+    free(results);
+}

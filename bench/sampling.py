@@ -74,10 +74,12 @@ def five_taxa(folder: Path) -> None:
 def bootstrap() -> None:
     # The textbook method takes long, so it gets all the replicates only in a full run.
     counts = {"auto": 1000, "textbook": 1000 if FULL else 50}
-    seconds = {method: measure_rig(
+    runs = {method: measure_rig(
         "import stats\nprint bootstrap_lrt(random_exponential(100, 0.28), fn(xs) = exponential_mixture(xs, k = 1), "
         "exponential_mixture, fn(at) = random_exponential(100, at.rate[1]), "
-        f'replicates = {count}, method = "{method}").proved').seconds for method, count in counts.items()}
+        f'replicates = {count}, method = "{method}").proved') for method, count in counts.items()}
+    assert all(run.values() == [True] for run in runs.values()), "a maximum was not proved"
+    seconds = {method: run.seconds for method, run in runs.items()}
     each = {method: seconds[method] / (counts[method] + 1) for method in counts}
     table("The bootstrap test, n = 100", ["Method", "Replicates", "Seconds", "Time for each, over auto"],
           [[method, counts[method], seconds[method], each[method] / each["auto"]] for method in counts])

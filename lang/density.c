@@ -57,9 +57,19 @@ void show_enclosure(Buffer *buffer, Value enclosure, const Style *style) {
     show_value(buffer, enclosure, &shorter);
 }
 
-/* The first argument in which a model differs from the next, if it is short: usually a tree. */
+/* The next model of the list that has the same name, going round; the model itself if there is none. */
+static Value namesake(Value models, size_t index, const char *name) {
+    for (size_t step = 1;; step++) {
+        const Value other = list_get(models, (index + step) % list_count(models));
+        if (strcmp(value_model(other)->name, name) == 0)
+            return other;
+        value_release(other);
+    }
+}
+
+/* The first argument in which a model differs from its namesake, if it is short: usually a tree. */
 static void show_label(Buffer *buffer, Value models, size_t index, const Style *style) {
-    const Value own = list_get(models, index), next = list_get(models, (index + 1) % list_count(models));
+    const Value own = list_get(models, index), next = namesake(models, index, value_model(own)->name);
     const ScriptModel *const model = value_model(own), *const other = value_model(next);
     buffer_add(buffer, model->name);
     bool shown = false;

@@ -5,7 +5,7 @@ import itertools
 import math
 import time
 
-from support import ROOT, ends, holds, run, seed, shared, values
+from support import ROOT, ends, holds, run, seed, shared, trials, values
 
 SHAPES = {
     "ga": ((-10, 10), [-5, 5], [1, 0.25], [0.25, 0.75], "1.0966496905188290", 628, 0.98, 0.98),
@@ -188,13 +188,23 @@ def test_chains_and_weights_reproduce_beta_mixtures():
 
 
 def test_bootstrap_proves_every_maximum():
-    *_, test = values((ROOT / "examples/bootstrap.rig").read_text() + "print test\n")
-    assert test["proved"] and len(test["statistics"]) == 1000
+    """RIG_TEST_EFFORT=5 gives the example's 1,000 replicates, which the benchmark also runs and checks."""
+    count = trials(200)
+    script = (ROOT / "examples/bootstrap.rig").read_text().replace("replicates = 1000", f"replicates = {count}")
+    *_, test = values(script + "print test\n")
+    assert test["proved"] and len(test["statistics"]) == count
     lows, highs = (sorted(ends(s)[side] for s in test["statistics"]) for side in (0, 1))
     lo, hi = ends(test["critical_value"])
-    assert (lo, hi) == (lows[949], highs[949]) and hi - lo < 1e-3 and min(highs) >= 0
-    # The thesis finds 2.52, and this quantile's standard error is about 0.25.
-    assert 1.6 < lo < 3.4
+    rank = (95 * count + 99) // 100
+    assert (lo, hi) == (lows[rank - 1], highs[rank - 1]) and hi - lo < 1e-3 and min(highs) >= 0
+    # The thesis finds that 5% of the statistics exceed 2.52.
+    assert abs(sum(low > 2.52 for low in lows) - 0.05 * count) < 3 * math.sqrt(0.05 * count) + 0.01 * count
+
+
+def test_examples():
+    shapes, apes = (run(ROOT / "examples" / name) for name in ("shapes.rig", "ape_posterior.rig"))
+    assert shapes.returncode == 0 and "gc has its integral in [1.31597" in shapes.stdout, shapes.stderr
+    assert apes.returncode == 0 and "10000 exact" in apes.stdout and "within model 3" in apes.stdout, apes.stderr
 
 
 def test_tails_and_domains_fit():
@@ -234,7 +244,7 @@ def test_five_taxa_on_any_threads():
               "print s.log_integral, s.draws.model")
     one, three = (values(script, "--threads", threads) for threads in (1, 3))
     assert one == three
-    log_integral, models = one if len(one) == 2 else one[0]
+    log_integral, models = one
     logs = [-2940.5492, -2940.7105, -2948.2802]
     total = sum(math.exp(x - logs[0]) for x in logs)
     assert holds(log_integral, logs[0] + math.log(total))

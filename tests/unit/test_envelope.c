@@ -270,6 +270,7 @@ TEST(envelope, lowering_is_caught) {
 
 TEST(random, matches_the_published_philox) {
     RandomStream stream = random_stream(0);
-    CHECK(random_bits(&stream) == 0x16554d9eca36314cU && random_bits(&stream) == 0xdb20fe9d672d0fdcU,
+    const uint64_t first = random_bits(&stream);
+    CHECK(first == 0x16554d9eca36314cU && random_bits(&stream) == 0xdb20fe9d672d0fdcU,
           "the first block differs from Random123's known answer");
 }

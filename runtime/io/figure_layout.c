@@ -40,7 +40,8 @@ static void draw_fitted(Canvas *canvas, double x, double y, const char *text, Le
 static Interval with_width(Interval range) {
     if (interval_is_empty(range))
         return (Interval){0, 1};
-    range = (Interval){fmax(range.lo, -DBL_MAX / 4), fmin(range.hi, DBL_MAX / 4)};
+    const double most = DBL_MAX / 4;
+    range = (Interval){fmin(most, fmax(range.lo, -most)), fmax(-most, fmin(range.hi, most))};
     const double least = fmax(64 * DBL_EPSILON * interval_mag(range), 1e-300);
     if (range.hi - range.lo >= least)
         return range;

@@ -64,6 +64,7 @@ def test_each_kind_has_its_labels():
         'plot {[1, 2], 3} to FILE with kind = "ecdf", xlabel = "λ", title = "T"': {"λ", "T"},
         'plot {p = {1, 2}, q = {3, nothing}, r = {0, 1}} to FILE with x = "p", y = {"q", "r"}, kind = "line"': {"p", "q", "r"},
         'plot {1, 1, 1} to FILE with kind = "histogram"': {"density"},
+        'plot {-1e308, 1e308} to FILE with kind = "histogram"': {"density"},
         "plot {-1e308, 1e308, [0, inf], 1e-320} to FILE": {"index"},
     }
     for script, expected in cases.items():

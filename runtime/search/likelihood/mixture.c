@@ -2,8 +2,6 @@
 
 #include <string.h>
 
-#include "runtime/search/linear.h"
-
 /* Corners of a small box are nearly collinear. */
 #define RIDGE 1e-13
 
@@ -93,21 +91,43 @@ void mixture_remember(float *memo, const Mixture *mixture) {
         memo[j] = j < mixture->count ? (float)(mixture->corners[j] + 0.96 * mixture->shares[j] + 1e-9) : 0;
 }
 
+/* Solves G x = b on the kept entries, by L D L' with one division for each: the latency of square roots and
+ * divisions would be most of a Cholesky factorisation's time at this size. */
+static bool solve_kept(double *x, const double *gram, const double *b, size_t n, const size_t *kept,
+                       size_t count) {
+    double lower[MOST_CORNERS][MOST_CORNERS], inverse[MOST_CORNERS], scaled[MOST_CORNERS];
+    for (size_t i = 0; i < count; i++) {
+        const double *const row = gram + kept[i] * n;
+        double pivot = row[kept[i]], rest = b[kept[i]];
+        for (size_t j = 0; j < i; j++)
+            scaled[j] = row[kept[j]];
+        for (size_t j = 0; j < i; j++) {
+            const double entry = scaled[j], factor = lower[j][i] = entry * inverse[j];
+            for (size_t k = j + 1; k < i; k++)
+                scaled[k] -= entry * lower[j][k];
+            pivot -= entry * factor;
+            rest -= factor * x[j];
+        }
+        if (!(pivot > 0))
+            return false;
+        inverse[i] = 1 / pivot;
+        x[i] = rest;
+    }
+    for (size_t i = count; i-- > 0;) {
+        x[i] *= inverse[i];
+        for (size_t k = count - 1; k > i; k--)
+            x[i] -= lower[i][k] * x[k];
+    }
+    return true;
+}
+
 /* Minimises x' G x / 2 - b' x over x >= 0 from a feasible x, by dropping each entry that reaches 0. */
 static bool descend(double *x, const double *gram, const double *b, size_t n) {
     size_t kept[MOST_CORNERS], count = n;
     for (size_t j = 0; j < n; j++)
         kept[j] = j;
-    while (count > 0) {
-        double factor[MOST_CORNERS * MOST_CORNERS], target[MOST_CORNERS];
-        for (size_t i = 0; i < count; i++) {
-            for (size_t j = 0; j <= i; j++)
-                factor[i * count + j] = gram[kept[i] * n + kept[j]];
-            target[i] = b[kept[i]];
-        }
-        if (!linear_cholesky(factor, count))
-            return false;
-        linear_cholesky_solve(target, factor, count);
+    double target[MOST_CORNERS];
+    while (count > 0 && solve_kept(target, gram, b, n, kept, count)) {
         double step = 1;
         size_t blocked = count;
         for (size_t i = 0; i < count; i++)
@@ -115,8 +135,10 @@ static bool descend(double *x, const double *gram, const double *b, size_t n) {
                 step = x[kept[i]] / (x[kept[i]] - target[i]);
                 blocked = i;
             }
-        for (size_t i = 0; i < count; i++)
-            x[kept[i]] = i == blocked ? 0 : fmax(0, x[kept[i]] + step * (target[i] - x[kept[i]]));
+        for (size_t i = 0; i < count; i++) {
+            const double moved = x[kept[i]] + step * (target[i] - x[kept[i]]);
+            x[kept[i]] = i != blocked && moved > 0 ? moved : 0;
+        }
         if (blocked == count)
             return true;
         memmove(kept + blocked, kept + blocked + 1, (--count - blocked) * sizeof *kept);

@@ -87,44 +87,64 @@ static bool prepare(HullWorker *base, const Interval *box) {
     return largest_monomial < 1e100;
 }
 
-/* Every product of some of the variables from `first` on, for a group of positions side by side. */
-static void products(double *table, const double (*variables)[LOOPS_GROUP], size_t count) {
-    for (size_t g = 0; g < LOOPS_GROUP; g++)
-        table[g] = 1;
+static double variable_at(const PolynomialWorker *worker, size_t i, double position) {
+    return worker->ranges[i].lo + position * interval_width(worker->ranges[i]);
+}
+
+/* A monomial is the product of two halves, each from a table of all products of some variables. */
+static void row_at(HullWorker *base, double *row, const double *position) {
+    const PolynomialWorker *const worker = (PolynomialWorker *)base;
+    const Expansion *const expansion = &worker->polynomial->expansion;
+    const size_t bits = low_bits(base->hull);
+    double *const low = worker->halves, *const high = low + ((size_t)1 << bits);
+    low[0] = high[0] = 1;
+    for (size_t i = 0; i < base->hull->dimension; i++) {
+        double *const table = i < bits ? low : high;
+        const size_t known = (size_t)1 << (i < bits ? i : i - bits);
+        const double variable = variable_at(worker, i, position[i]);
+        for (size_t k = 0; k < known; k++)
+            table[known + k] = table[k] * variable;
+    }
+    for (size_t m = 0; m < expansion->monomial_count; m++)
+        worker->factors[m] =
+            low[expansion->monomials[m] & ((1U << bits) - 1)] * high[expansion->monomials[m] >> bits];
+    base->loops->combine(row, expansion->coefficients, expansion->monomial_count, worker->factors,
+                         expansion->length);
+}
+
+/* The same for a group of positions side by side. */
+typedef double Group __attribute__((vector_size(LOOPS_GROUP * sizeof(double)), aligned(sizeof(double))));
+
+static void products(Group *table, const Group *variables, size_t count) {
+    table[0] = (Group){1, 1, 1, 1};
     for (size_t i = 0; i < count; i++)
         for (size_t k = 0; k < (size_t)1 << i; k++)
-            for (size_t g = 0; g < LOOPS_GROUP; g++)
-                table[(((size_t)1 << i) + k) * LOOPS_GROUP + g] =
-                    table[k * LOOPS_GROUP + g] * variables[i][g];
+            table[((size_t)1 << i) + k] = table[k] * variables[i];
 }
 
 static void rows_at(HullWorker *base, double *rows, const double *positions, size_t count) {
     const PolynomialWorker *const worker = (PolynomialWorker *)base;
     const Expansion *const expansion = &worker->polynomial->expansion;
     const size_t dimension = base->hull->dimension, bits = low_bits(base->hull);
-    double *restrict const low = worker->halves, *restrict const high = low + (LOOPS_GROUP << bits),
-                           *restrict const factors = worker->factors;
+    Group *const low = (Group *)worker->halves, *const high = low + ((size_t)1 << bits),
+                 *const factors = (Group *)worker->factors;
     for (size_t first = 0; first < count; first += LOOPS_GROUP) {
-        double variables[MOST_COORDINATES][LOOPS_GROUP] = {{0}};
-        for (size_t g = 0; g < LOOPS_GROUP && first + g < count; g++)
+        if (first + 1 == count) {
+            row_at(base, rows + first * expansion->length, positions + first * MOST_COORDINATES);
+            return;
+        }
+        Group variables[MOST_COORDINATES];
+        for (size_t g = 0; g < LOOPS_GROUP; g++)
             for (size_t i = 0; i < dimension; i++)
-                variables[i][g] = worker->ranges[i].lo + positions[(first + g) * MOST_COORDINATES + i] *
-                                                             interval_width(worker->ranges[i]);
+                variables[i][g] = variable_at(
+                    worker, i, positions[(first + g < count ? first + g : first) * MOST_COORDINATES + i]);
         products(low, variables, bits);
         products(high, variables + bits, dimension - bits);
-        const bool is_single = first + 1 == count;
-        for (size_t m = 0; m < expansion->monomial_count; m++) {
-            const double *const a = low + (expansion->monomials[m] & ((1U << bits) - 1)) * LOOPS_GROUP;
-            const double *const b = high + (expansion->monomials[m] >> bits) * LOOPS_GROUP;
-            if (is_single)
-                factors[m] = a[0] * b[0];
-            else
-                for (size_t g = 0; g < LOOPS_GROUP; g++)
-                    factors[m * LOOPS_GROUP + g] = a[g] * b[g];
-        }
-        (is_single ? base->loops->combine
-                   : base->loops->combine_group)(rows + first * expansion->length, expansion->coefficients,
-                                                 expansion->monomial_count, factors, expansion->length);
+        for (size_t m = 0; m < expansion->monomial_count; m++)
+            factors[m] =
+                low[expansion->monomials[m] & ((1U << bits) - 1)] * high[expansion->monomials[m] >> bits];
+        base->loops->combine_group(rows + first * expansion->length, expansion->coefficients,
+                                   expansion->monomial_count, worker->factors, expansion->length);
     }
 }
 

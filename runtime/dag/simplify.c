@@ -206,6 +206,8 @@ static NodeId power(Graph *graph, NodeId base, NodeId exponent) {
         return integer_power(graph, base, exponent);
     if (exact && mpq_cmp_ui(exact, 1, 2) == 0)
         return graph_unary(graph, OP_SQRT, base);
+    if (base == exponent && graph_node(graph, base)->varies)
+        return graph_unary(graph, OP_EXP, times_own_log(graph, base, graph_unary(graph, OP_LOG, base)));
     /* Rows whose exponent is an integer take a base of any sign, so they cannot share one operation. */
     const Node *const node = graph_node(graph, exponent);
     if (node->axis != NO_AXIS && !node->varies && !is_positive(graph, base, PRODUCT_DEPTH))

@@ -14,7 +14,7 @@
 #define YY_FATAL_ERROR(message) memory_exhausted()
 %}
 
-%option reentrant extra-type="Scan *" 8bit never-interactive
+%option reentrant extra-type="Scan *" 8bit never-interactive full ecs
 %option noyywrap nounput noinput nodefault warn
 
 DIGITS   [0-9]+

@@ -5,7 +5,6 @@
 %define api.token.prefix {TOKEN_}
 %define api.location.type {Span}
 %define parse.error custom
-%define parse.lac full
 %locations
 %param {Scan *scan}
 %expect 0
@@ -331,7 +330,7 @@ static int yyreport_syntax_error(const yypcontext_t *context, Scan *scan) {
         expected[count++] = possible[YYSYMBOL_LET] ? "a statement" : "an expression";
     } else {
         const bool after_operand = possible[YYTRANSLATE('*')];
-        for (const char *sign = after_operand ? ")]}" : "=(,)"; *sign; sign++)
+        for (const char *sign = after_operand ? ")]}" : "=(,)]}"; *sign; sign++)
             if (possible[YYTRANSLATE((int)*sign)])
                 expected[count++] = yysymbol_name(YYTRANSLATE((int)*sign));
         if (!after_operand && possible[YYSYMBOL_IN])
@@ -340,6 +339,8 @@ static int yyreport_syntax_error(const yypcontext_t *context, Scan *scan) {
             if (possible[worth_naming[i].symbol])
                 expected[count++] = worth_naming[i].words;
     }
+    if (count == 0 && (possible[YYSYMBOL_YYEOF] || possible[YYSYMBOL_END]))
+        expected[count++] = "the end of the statement";
     scan_unexpected(scan, *yypcontext_location(context), expected, count);
     return 0;
 }

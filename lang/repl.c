@@ -72,8 +72,7 @@ static bool take_entry(Repl *repl, const Buffer *text, size_t first_line) {
         unit_release(repl->unit);
     repl->unit = unit_new("<repl>", plain.bytes, plain.length);
     repl->unit->first_line = first_line;
-    if (!unit_parse(repl->unit, &fault))
-        repl->unit->program = NULL;
+    unit_parse(repl->unit, &fault);
     buffer_free(&fault.message);
     /* A comment waits for what it describes. */
     return !fault.is_unfinished &&

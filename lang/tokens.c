@@ -15,12 +15,13 @@ typedef enum {
 
 #define KEYWORDS(X)                                                                                          \
     X("let", LET, RESERVED)                                                                                  \
-    X("fn", FN, RESERVED) X("for", FOR, RESERVED) X("in", IN, RESERVED) X("if", IF, RESERVED)                \
-        X("then", THEN, RESERVED) X("else", ELSE, RESERVED) X("end", END, RESERVED) X("and", AND, RESERVED)  \
-            X("or", OR, RESERVED) X("not", NOT, RESERVED) X("over", OVER, RESERVED)                          \
-                X("with", WITH, RESERVED) X("return", RETURN, RESERVED) X("print", PRINT, RESERVED)          \
-                    X("assert", ASSERT, RESERVED) X("start", START, INFIX) X("weight", WEIGHT, INFIX)        \
-                        X("to", TO, INFIX) X("import", IMPORT, STATEMENT) X("write", WRITE, STATEMENT)       \
+    X("fn", FN, RESERVED)                                                                                    \
+    X("for", FOR, RESERVED) X("in", IN, RESERVED) X("if", IF, RESERVED) X("then", THEN, RESERVED)            \
+        X("else", ELSE, RESERVED) X("end", END, RESERVED) X("and", AND, RESERVED) X("or", OR, RESERVED)      \
+            X("not", NOT, RESERVED) X("over", OVER, RESERVED) X("with", WITH, RESERVED)                      \
+                X("return", RETURN, RESERVED) X("print", PRINT, RESERVED) X("assert", ASSERT, RESERVED)      \
+                    X("start", START, INFIX) X("weight", WEIGHT, INFIX) X("to", TO, INFIX)                   \
+                        X("import", IMPORT, STATEMENT) X("write", WRITE, STATEMENT)                          \
                             X("plot", PLOT, STATEMENT) X("require", REQUIRE, STATEMENT)                      \
                                 X("help", HELP, STATEMENT) X("model", MODEL, DECLARATION)                    \
                                     X("param", PARAM, DECLARATION) X("report", REPORT, DECLARATION)          \
@@ -63,7 +64,7 @@ static int keyword_at(const char *text) {
     size_t length = 0;
     while (is_letter(text[length]) || isdigit((unsigned char)text[length]))
         length++;
-    for (int i = 0; words[i]; i++)
+    for (int i = 0; length > 1 && text[0] >= 'a' && i < (int)COUNT_OF(meanings); i++)
         if (meanings[i].length == length && words[i][0] == text[0] && memcmp(words[i], text, length) == 0)
             return i;
     return -1;
@@ -329,6 +330,8 @@ static void add_advice(Scan *scan) {
         for (uint32_t i = 0; i < open->start; i++)
             line += text[i] == '\n';
         buffer_printf(message, "; the '%c' on line %zu is still open", text[open->start], line);
+    } else if (token == TOKEN_END && scan->open_blocks.count == 0) {
+        buffer_add(message, "; nothing is open here, and 'fn f(x) = E' needs no 'end'");
     } else if (token == '=') {
         buffer_add(message, "; write 'let NAME = ...' to name a value, or == to compare");
     } else if (token == '<' || token == '>' || token == TOKEN_LESS_EQUAL || token == TOKEN_GREATER_EQUAL) {
@@ -384,6 +387,7 @@ bool unit_parse(Unit *unit, SyntaxFault *fault) {
     }
     scan_open(&scan);
     const bool parsed = yyparse(&scan) == 0;
+    unit->program = parsed ? unit->program : NULL;
     scan_close(&scan);
     free(scan.open_brackets.items);
     free(scan.open_blocks.items);

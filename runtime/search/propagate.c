@@ -1,6 +1,8 @@
 /* The tests that read the graph's structure: propagation, rates of growth and the likelihood bound. */
 #include "runtime/search/worker.h"
 
+#include <string.h>
+
 enum { MOST_PASSES = 3, PATIENCE = 6 /* generations in which the likelihood bound may gain little */ };
 static const double SMALL_GAP = 0.01; /* in units of log likelihood */
 
@@ -57,21 +59,31 @@ static bool has_good_guess(Worker *worker, const Trial *trial) {
 static void bound_by_likelihood(Worker *worker, Trial *trial) {
     const Goal *const goal = &worker->task->goal;
     Box *const box = trial->box;
-    const double cutoff = goal_cutoff(goal), inherited = box->value.lo;
+    /* The bound gives up on a cut-off that it cannot reach. So until the best value is known, it aims at that
+     * value, on a copy of the box, however much further `within` reaches. */
+    const bool aims_lower = goal_wants_local_optima(goal) && goal->phase == PHASE_VALUE;
+    const double cutoff = aims_lower ? goal->best : goal_cutoff(goal), inherited = box->value.lo;
+    Interval *const ends =
+        aims_lower ? memcpy(worker->before, box->ends, worker->dimension * sizeof(Interval)) : box->ends;
     const LikelihoodVerdict verdict =
-        likelihood_bound(worker->likelihood, box->ends, box_memo(box, worker->problem), trial->center, cutoff);
+        likelihood_bound(worker->likelihood, ends, box_memo(box, worker->problem), trial->center, cutoff);
     worker->task->effort.cost += verdict.cost;
-    if (verdict.discard) {
+    if (verdict.discard && !aims_lower) {
         trial_discard(trial);
         return;
     }
-    if (!trial_bound(worker, trial, (Interval){verdict.lower, INFINITY}))
+    if (!trial_bound(worker, trial, (Interval){verdict.discard ? cutoff : verdict.lower, INFINITY}))
         return;
+    if (verdict.discard) {
+        trial->wants_slopes = false;
+        return;
+    }
     const bool gained = box->value.lo - inherited > 1e-3 * fmin(cutoff - box->value.lo, verdict.gap);
     box->stalls = gained ? 0 : box->stalls < UINT8_MAX ? box->stalls + 1 : UINT8_MAX;
     trial->advice = verdict.split;
     trial->advised_point = verdict.split_point;
-    trial->guessed = !(verdict.lower + verdict.gap > goal->own_best) && !(verdict.lower + verdict.gap > cutoff);
+    trial->guessed =
+        !(verdict.lower + verdict.gap > goal->own_best) && !(verdict.lower + verdict.gap > cutoff);
     if (worker->problem->sharp)
         trial->wants_slopes = verdict.gap < SMALL_GAP || box->stalls > PATIENCE + worker->dimension ||
                               verdict.split >= worker->dimension ||

@@ -9,7 +9,7 @@
 
 enum { DEFAULT_MEBIBYTES = 768 };
 /* The cost that a list of likelihoods may spend on ruling out lesser local optima. */
-static const uint64_t LESSER_OPTIMA_COST = 1000000000;
+static const uint64_t LESSER_OPTIMA_COST = 100000000;
 
 SearchOptions search_options_default(void) {
     return (SearchOptions){.method = SEARCH_AUTO,

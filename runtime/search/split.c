@@ -13,7 +13,8 @@ static bool is_splittable(Interval x) {
     return x.lo < middle && middle < x.hi;
 }
 
-/* For 0 <= lo. Many orders of magnitude are halved in the exponent, so that 0 and infinity are soon reached. */
+/* For 0 <= lo. Many orders of magnitude are halved in the exponent, so that 0 and infinity are soon reached.
+ */
 static double point_in_positive(double lo, double hi, double scale) {
     if (hi == INFINITY)
         return lo < 16 ? 4 * lo + 1 : lo < 1e150 ? lo * lo : DBL_MAX;
@@ -57,7 +58,8 @@ static size_t longest_side(const Worker *worker, const Trial *trial) {
     size_t best = worker->dimension;
     double longest = 0;
     for (size_t i = 0; i < worker->dimension; i++) {
-        const double width = interval_is_bounded(ends[i]) ? interval_width(ends[i]) : 1 / (1 + log2(1 + interval_mig(ends[i])));
+        const double width = interval_is_bounded(ends[i]) ? interval_width(ends[i])
+                                                          : 1 / (1 + log2(1 + interval_mig(ends[i])));
         if (width > longest && may_split(worker, trial, i)) {
             longest = width;
             best = i;
@@ -66,8 +68,8 @@ static size_t longest_side(const Worker *worker, const Trial *trial) {
     return best;
 }
 
-/* The coordinate along which the value may change most (Ratz's rule C). Slopes say nothing about a jump or the
- * edge of the domain, so there the widest coordinate gets its turn. */
+/* The coordinate along which the value may change most (Ratz's rule C). Slopes say nothing about a jump or
+ * the edge of the domain, so there the widest coordinate gets its turn. */
 static size_t most_influential(const Worker *worker, const Trial *trial) {
     const size_t n = worker->dimension;
     const Interval *const ends = trial->box->ends;
@@ -127,9 +129,9 @@ static void prefer_zone_face(double *point, const Worker *worker, const Box *box
 }
 
 static bool has_shrunk(const Worker *worker, const Trial *trial, size_t i) {
-    return i == worker->dimension
-               ? !ends_are_inside(trial->given, trial->box->ends, worker->dimension)
-               : trial->collapsed || interval_width(trial->box->ends[i]) < 0.4 * interval_width(trial->given[i]);
+    return i == worker->dimension ? !ends_are_inside(trial->given, trial->box->ends, worker->dimension)
+                                  : trial->collapsed || interval_width(trial->box->ends[i]) <
+                                                            0.4 * interval_width(trial->given[i]);
 }
 
 void split_choose(Worker *worker, Trial *trial) {
@@ -137,11 +139,14 @@ void split_choose(Worker *worker, Trial *trial) {
     const bool textbook = worker->task->textbook;
     Box *const box = trial->box;
     const bool advised = trial->advice < n && may_split(worker, trial, trial->advice);
-    size_t i = textbook ? longest_side(worker, trial) : advised ? trial->advice : most_influential(worker, trial);
+    size_t i = textbook  ? longest_side(worker, trial)
+               : advised ? trial->advice
+                         : most_influential(worker, trial);
     box->split = NO_SPLIT;
     if (box->reruns < MOST_RERUNS && (!advised || trial->wants_slopes) && has_shrunk(worker, trial, i))
         return;
-    const bool level = box->value.lo == box->value.hi && trial->inside && trial->decoration >= DECORATION_DEFINED;
+    const bool level =
+        box->value.lo == box->value.hi && trial->inside && trial->decoration >= DECORATION_DEFINED;
     if (i == n || (level && !(worker->task->goal.xtol < INFINITY))) {
         /* A box that is merely narrow enough for `xtol` is parked, and examined again later. */
         box->final = worker->task->goal.phase != PHASE_WIDTH || !goal_parks(&worker->task->goal, box, n);
@@ -155,10 +160,11 @@ void split_choose(Worker *worker, Trial *trial) {
         box->cut = gap;
         return;
     }
-    double point = textbook && interval_is_bounded(x) ? interval_mid(x) : split_point(x, &worker->problem->ranges[i]);
+    double point =
+        textbook && interval_is_bounded(x) ? interval_mid(x) : split_point(x, &worker->problem->ranges[i]);
     if (advised && x.lo < trial->advised_point && trial->advised_point < x.hi)
         point = trial->advised_point;
-    if (!textbook)
+    if (!textbook && !advised)
         prefer_zone_face(&point, worker, box, i);
     box->cut = interval_point(point);
 }

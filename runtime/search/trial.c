@@ -86,7 +86,6 @@ bool trial_wants_slopes(Worker *worker, const Trial *trial) {
 }
 
 bool trial_discard(Trial *trial) {
-    free(trial->box);
     trial->box = NULL;
     return false;
 }

@@ -46,6 +46,8 @@ void worker_free(Worker *worker) {
     if (worker->definite)
         definite_free(worker->definite);
     free(worker->trials[0].center);
+    while (worker->spare_count > 0)
+        free(worker->spares[--worker->spare_count]);
     free(worker->hessian);
     free(worker->weighted);
     free(worker->indices);
@@ -213,6 +215,7 @@ static void admit(Worker *worker, Box *box) {
     const size_t n = worker->dimension;
     Trial *const trial = &worker->trials[worker->trial_count++];
     *trial = (Trial){.box = box,
+                     .storage = box,
                      .level = tuning_level(box->depth++, n),
                      .inside = true,
                      .clear = true,
@@ -246,11 +249,20 @@ static void admit_halves(Worker *worker, Box *box) {
         return;
     }
     box->reruns = 0;
-    Box *const other = memory_copy(box, 1, box_bytes(worker->problem));
+    const size_t bytes = box_bytes(worker->problem);
+    Box *const other = worker->spare_count > 0 ? memcpy(worker->spares[--worker->spare_count], box, bytes)
+                                               : memory_copy(box, 1, bytes);
     box->ends[i].hi = box->cut.lo;
     other->ends[i].lo = box->cut.hi;
     admit(worker, box);
     admit(worker, other);
+}
+
+static void recycle(Worker *worker, Box *box) {
+    if (worker->spare_count < SPARE_BOXES)
+        worker->spares[worker->spare_count++] = box;
+    else
+        free(box);
 }
 
 /* Examines the halves of the boxes on top of the task's stack. */
@@ -260,7 +272,7 @@ static void run_batch(Worker *worker, BoxList *parked, size_t room) {
     while (task->boxes.count > 0 && worker->trial_count + 2 <= room) {
         Box *const box = task->boxes.items[--task->boxes.count];
         if (box->value.lo > goal_cutoff(&task->goal))
-            free(box);
+            recycle(worker, box);
         else
             admit_halves(worker, box);
     }
@@ -270,8 +282,10 @@ static void run_batch(Worker *worker, BoxList *parked, size_t room) {
         const bool alive =
             trial->box && trial_bound(worker, trial, INTERVAL_ENTIRE) && leave_zones(worker, trial);
         tuner_count_box(&task->tuner, trial->level, alive && !is_parked(worker, trial));
-        if (!alive)
+        if (!alive) {
+            recycle(worker, trial->storage);
             continue;
+        }
         split_choose(worker, trial);
         learn_from_center(worker, trial);
         if (is_parked(worker, trial))

@@ -17,7 +17,7 @@
 #include "runtime/search/tuning.h"
 #include "runtime/search/zone.h"
 
-enum { BATCH_SIZE = 64 };
+enum { BATCH_SIZE = 64, SPARE_BOXES = 256 };
 
 /* The most promising point met, for a local search to start from. */
 typedef struct {
@@ -47,7 +47,8 @@ typedef struct {
 
 /* A box under examination, with what has been found out about it. */
 typedef struct {
-    Box *box; /* NULL once it is discarded */
+    Box *box;     /* NULL once it is discarded */
+    Box *storage; /* the same, for reuse */
     size_t level;
     Decoration decoration; /* of the objective; none before the first-order test */
     bool inside;           /* every point satisfies the constraints */
@@ -74,6 +75,8 @@ typedef struct {
     Task *task;
     Trial trials[BATCH_SIZE];
     size_t trial_count;
+    Box *spares[SPARE_BOXES];
+    size_t spare_count;
     double plain_cost; /* of a box of this batch, without optional tests */
 
     /* The trials that a test is about to work on, a copy of their ends, and a thin box in each. */

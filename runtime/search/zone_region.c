@@ -152,8 +152,8 @@ static bool trial_holds(Proof *proof) {
     for (size_t i = 0; i < n; i++) {
         memcpy(proof->matrix + i * n, proof->hessian + i * proof->size, n * sizeof(Interval));
         const bool on_face = zone->sides[i] != SIDE_FREE;
-        if (proof->ranges[i].pinned ||
-            (on_face && !zone->lagrangian && !zone->anchored && stays_on_face(proof, i, results[JET_GRADIENT + i])))
+        if (proof->ranges[i].pinned || (on_face && !zone->lagrangian && !zone->anchored &&
+                                        stays_on_face(proof, i, results[JET_GRADIENT + i])))
             continue;
         proof->curved[proof->curved_count++] = (uint32_t)i;
         if (on_face && !convex)
@@ -217,7 +217,8 @@ bool proof_grow_region(Proof *proof) {
         if (holds > SMALLEST)
             return false;
     }
-    while (holds - fails > 0.5) {
+    /* Boxes beside the region cost most where the likelihood bound works on them. */
+    while (holds - fails > (proof->objective->problem->sharp ? 0.15 : 0.5)) {
         const double middle = (holds + fails) / 2;
         *(try_region(proof, exp2(-middle)) ? &holds : &fails) = middle;
     }

@@ -1,21 +1,12 @@
 """Single interval operations on each kernel, beside MPFI at 53 bits."""
 
-import subprocess
-import tempfile
-from pathlib import Path
-
-from support import BUILD, ROOT, table
+from support import run_program, table
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        program = str(Path(folder) / "kernels")
-        subprocess.run(["cc", "-O2", "-D_GNU_SOURCE", f"-I{ROOT}", str(ROOT / "bench/kernels.c"), str(BUILD / "librig.a"),
-                        "-lmpfi", "-lmpfr", "-lgmp", "-lm", "-o", program], check=True)
-        output = subprocess.run([program], capture_output=True, text=True, check=True).stdout
     operations: list[list[object]] = []
     others: list[list[object]] = []
-    for kind, name, *cells in (line.split("\t") for line in output.splitlines()):
+    for kind, name, *cells in (line.split("\t") for line in run_program("kernels.c").splitlines()):
         times = [float(cell) for cell in cells]
         if kind == "operation":
             avx512, _, portable, mpfi = times

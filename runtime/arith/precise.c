@@ -159,12 +159,82 @@ static void steep(Precise *result, const Precise *x) {
     precise_clear(&one);
 }
 
+/* A temporary interval, which up to some hundreds of digits costs no allocation. */
+enum { SCRATCH_LIMBS = 16 };
+
+typedef struct {
+    Precise value;
+    mp_limb_t limbs[2][SCRATCH_LIMBS];
+} Scratch;
+
+static bool fits_scratch(Precision precision) {
+    return precision <= (Precision)SCRATCH_LIMBS * GMP_NUMB_BITS;
+}
+
+static Precise *scratch_init(Scratch *scratch, Precision precision) {
+    if (fits_scratch(precision)) {
+        (mpfr_custom_init_set)(&scratch->value.left, MPFR_NAN_KIND, 0, precision, scratch->limbs[0]);
+        (mpfr_custom_init_set)(&scratch->value.right, MPFR_NAN_KIND, 0, precision, scratch->limbs[1]);
+    } else {
+        precise_init(&scratch->value, precision);
+    }
+    return &scratch->value;
+}
+
+static void scratch_clear(Scratch *scratch) {
+    if (!fits_scratch(mpfr_get_prec(&scratch->value.left)))
+        precise_clear(&scratch->value);
+}
+
+static bool has_one_sign(const Precise *x) {
+    return mpfr_sgn(&x->left) * mpfr_sgn(&x->right) > 0;
+}
+
+/* The result is neither argument. Nearly every product has factors of one sign each, and needs no search for
+ * its ends. */
+static void multiply_apart(Precise *result, const Precise *a, const Precise *b) {
+    if (!has_one_sign(a) || !has_one_sign(b)) {
+        mpfi_mul(result, a, b);
+        return;
+    }
+    const bool a_is_positive = mpfr_sgn(&a->left) > 0, b_is_positive = mpfr_sgn(&b->left) > 0;
+    mpfr_mul(&result->left, b_is_positive ? &a->left : &a->right, a_is_positive ? &b->left : &b->right,
+             MPFR_RNDD);
+    mpfr_mul(&result->right, b_is_positive ? &a->right : &a->left, a_is_positive ? &b->right : &b->left,
+             MPFR_RNDU);
+    sign_zeros(result);
+}
+
+static void add(Precise *result, const Precise *a, const Precise *b) {
+    mpfr_add(&result->left, &a->left, &b->left, MPFR_RNDD);
+    mpfr_add(&result->right, &a->right, &b->right, MPFR_RNDU);
+    sign_zeros(result);
+}
+
+/* Adds c unless it is NULL. The product is rounded first: MPFR is fastest when all precisions are equal. */
 static void multiply_add(Precise *result, const Precise *a, const Precise *b, const Precise *c) {
-    Precise product;
-    precise_init(&product, mpfi_get_prec(a) + mpfi_get_prec(b));
-    mpfi_mul(&product, a, b);
-    mpfi_add(result, &product, c);
-    precise_clear(&product);
+    if (!c && result != a && result != b) {
+        multiply_apart(result, a, b);
+        return;
+    }
+    Scratch scratch;
+    Precise *const product = scratch_init(&scratch, mpfr_get_prec(&result->left));
+    multiply_apart(product, a, b);
+    if (c)
+        add(result, product, c);
+    else
+        precise_set(result, product);
+    scratch_clear(&scratch);
+}
+
+static void subtract(Precise *result, const Precise *a, const Precise *b) {
+    if (result == b) {
+        mpfi_sub(result, a, b);
+        return;
+    }
+    mpfr_sub(&result->left, &a->left, &b->right, MPFR_RNDD);
+    mpfr_sub(&result->right, &a->right, &b->left, MPFR_RNDU);
+    sign_zeros(result);
 }
 
 static void compare(Precise *result, Op op, const Precise *a, const Precise *b) {
@@ -191,11 +261,10 @@ static void select_arm(Precise *result, const Precise *truth, const Precise *yes
 }
 
 static void apply_function(Precise *result, Op op, const Precise *a, const Precise *b) {
-    Precise value;
-    precise_init(&value, mpfi_get_prec(result));
-    precise_function(&value, op, a, b);
-    precise_set(result, &value);
-    precise_clear(&value);
+    Scratch scratch;
+    precise_function(scratch_init(&scratch, mpfi_get_prec(result)), op, a, b);
+    precise_set(result, &scratch.value);
+    scratch_clear(&scratch);
 }
 
 void precise_apply(Precise *result, Op op, const Precise *a, const Precise *b, const Precise *c) {
@@ -217,13 +286,13 @@ void precise_apply(Precise *result, Op op, const Precise *a, const Precise *b, c
         steep(result, a);
         break;
     case OP_ADD:
-        mpfi_add(result, a, b);
+        add(result, a, b);
         break;
     case OP_SUB:
-        mpfi_sub(result, a, b);
+        subtract(result, a, b);
         break;
     case OP_MUL:
-        mpfi_mul(result, a, b);
+        multiply_add(result, a, b, NULL);
         break;
     case OP_DIV:
         divide(result, a, b);

@@ -146,6 +146,22 @@ static void valley_range(Precise *result, Op op, const Precise *x) {
     }
 }
 
+/* Tapes above double precision mostly take logarithms of intervals a few ulps wide. The tangent at the lower
+ * end then bounds the upper one to within an ulp or two, at half the cost. False if x is too wide for that.
+ */
+static bool log_by_tangent(Precise *result, const Precise *x) {
+    const Precision precision = mpfi_get_prec(result);
+    MPFR_DECL_INIT(rise, 64);
+    mpfr_sub(rise, &x->right, &x->left, MPFR_RNDU);
+    mpfr_div(rise, rise, &x->left, MPFR_RNDU);
+    const bool is_near_one = mpfr_cmp_d(&x->left, 0.75) > 0 && mpfr_cmp_d(&x->left, 1.5) < 0;
+    if (precision <= 64 || is_near_one || !mpfr_regular_p(rise) || mpfr_get_exp(rise) > 24 - precision)
+        return false;
+    close_above(result, mpfr_log(&result->left, &x->left, MPFR_RNDD) != 0);
+    mpfr_add(&result->right, &result->right, rise, MPFR_RNDU);
+    return true;
+}
+
 static void tabled_range(Precise *result, Op op, const Precise *argument) {
     const Function *const f = &functions[op];
     Precise x;
@@ -160,7 +176,7 @@ static void tabled_range(Precise *result, Op op, const Precise *argument) {
         valley_range(result, op, &x);
     } else if (f->is_correctly_rounded && is_point(&x)) {
         close_above(result, f->bound(&result->left, &x.left, MPFR_RNDD) != 0);
-    } else {
+    } else if (op != OP_LOG || !log_by_tangent(result, &x)) {
         f->bound(&result->left, shape == RISING ? &x.left : &x.right, MPFR_RNDD);
         f->bound(&result->right, shape == RISING ? &x.right : &x.left, MPFR_RNDU);
     }

@@ -19,7 +19,7 @@ static bool is_well_formed(Interval x) {
 
 /* MPFI's enclosures of the others are the tightest, so every true one holds them. */
 static bool is_compound(Op op) {
-    return (op >= OP_LGAMMA && op <= OP_LOGISTIC) || op == OP_LOGADDEXP;
+    return (op >= OP_LGAMMA && op <= OP_LOGISTIC) || op == OP_LOGADDEXP || op == OP_FMA;
 }
 
 static void check_batch(Op op, Case (*draw)(Op), double tolerance) {
@@ -70,7 +70,8 @@ TEST(arith, contains_ordinary_values_within_4_ulps) {
             check_batch(op, ordinary_case, is_tightest(op) ? 0 : 4);
 }
 
-/* At a point, the enclosure holds the one at twice the precision, and is a few ulps wide. */
+/* At a point or just beside one, the enclosure holds the one at twice the precision, and is a few ulps wide.
+ */
 TEST(arith, precise_contains_finer_enclosures) {
     enum { PRECISION = 200 };
     Precise *const x = precise_array_new(4, PRECISION), *const finer = precise_array_new(1, 2L * PRECISION);
@@ -82,6 +83,8 @@ TEST(arith, precise_contains_finer_enclosures) {
             random_point(point, op, &item);
             for (size_t k = 0; k < 3; k++)
                 precise_set_interval(&x[k], interval_point(point[k]));
+            if (op == OP_LOG && fabs(point[0] - 1) > 0.2)
+                mpfr_nextabove(&x[0].right);
             precise_apply(&x[3], op, &x[0], &x[1], &x[2]);
             precise_apply(finer, op, &x[0], &x[1], &x[2]);
             mpfi_diam(width, &x[3]);

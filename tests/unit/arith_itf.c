@@ -117,8 +117,9 @@ static bool check_forward(const Vector *v) {
     if (!itf_operation(&op, &item, v))
         return false;
     for (Way way = 0; way < WAY_COUNT; way++) {
-        /* The portable kernel rounds a product before adding to it, which shows where the sum cancels. */
-        const bool is_unfused = op == OP_FMA && (way == WAY_PORTABLE || way == WAY_SCALAR);
+        /* Only the vector kernels do not round a product before adding to it, which shows where the sum
+         * cancels. */
+        const bool is_unfused = op == OP_FMA && way >= WAY_PORTABLE;
         const double tolerance = is_unfused                                              ? INFINITY
                                  : way == WAY_PRECISE || is_tightest(op) || op == OP_FMA ? 0
                                  : is_near_underflow(v->results[0])                      ? 80

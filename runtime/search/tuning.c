@@ -1,9 +1,9 @@
 #include "runtime/search/tuning.h"
 
 enum {
-    REMEMBERED = 256,   /* trials */
-    LARGEST_WORTH = 24, /* boxes */
-    TRIAL_SHARE = 32,   /* a test that does not pay takes one part in this many of the work */
+    REMEMBERED = 256,    /* trials */
+    LARGEST_WORTH = 160, /* boxes */
+    TRIAL_SHARE = 32,    /* a test that does not pay takes one part in this many of the work */
 };
 
 size_t tuning_level(size_t depth, size_t dimension) {
@@ -11,11 +11,13 @@ size_t tuning_level(size_t depth, size_t dimension) {
     return level < TUNING_LEVELS ? level : TUNING_LEVELS - 1;
 }
 
-/* How many boxes descend from one that survives, if each of them survives as often as boxes here do. */
+/* How many boxes there are in the family of one that survives, if each of them survives as often as boxes
+ * here do. */
 static double worth_of_discarding(const LevelRecord *known, const LevelRecord *learnt) {
-    const double survival = (known->survived + learnt->survived + 1) / (known->examined + learnt->examined + 2);
+    const double survival =
+        (known->survived + learnt->survived + 1) / (known->examined + learnt->examined + 2);
     const double shrinkage = 1 - 2 * survival;
-    return shrinkage * LARGEST_WORTH > 2 ? 2 / shrinkage : LARGEST_WORTH;
+    return shrinkage * LARGEST_WORTH > 3 ? 3 / shrinkage : LARGEST_WORTH;
 }
 
 bool tuner_wants(Tuner *tuner, Stage stage, size_t level, double plain_cost, double guess) {
@@ -25,7 +27,8 @@ bool tuner_wants(Tuner *tuner, Stage stage, size_t level, double plain_cost, dou
     const double cost = tries > 0 ? (known->cost + learnt->cost) / tries : guess;
     const double gain = (known->gain + learnt->gain + 0.25) / (tries + 1);
     const uint32_t asked = known->asked + ++learnt->asked;
-    if (gain * worth_of_discarding(&tuner->known->levels[level], &tuner->learnt.levels[level]) * plain_cost >= cost)
+    if (gain * worth_of_discarding(&tuner->known->levels[level], &tuner->learnt.levels[level]) * plain_cost >=
+        cost)
         return true;
     const double period = 2 + TRIAL_SHARE * cost / plain_cost;
     return period < UINT32_MAX && asked % (uint32_t)period == 0;

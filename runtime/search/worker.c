@@ -5,7 +5,7 @@
 /* A box whose lower bound is this close to the value at its centre, in proportion to the width of that value,
  * has nothing to gain from splitting. */
 static const double BLUR = 0.02;
-enum { UNBOUNDED_WORTH = 32 }; /* plain boxes */
+enum { UNBOUNDED_WORTH = 16 }; /* plain boxes */
 
 Worker *worker_new(Problem *problem, const Context *context) {
     const size_t n = problem->dimension, room = BATCH_SIZE * n;
@@ -117,7 +117,7 @@ static bool suits_lagrangian(Worker *worker, const Trial *trial) {
 }
 
 static bool suits_level_set(Worker *worker, const Trial *trial) {
-    return may_pay(worker, trial, STAGE_LEVEL, worker->problem->likelihood ? 30 : 5);
+    return may_pay(worker, trial, STAGE_LEVEL, worker->problem->likelihood ? 200 : 10);
 }
 
 static bool suits_second_order(Worker *worker, const Trial *trial) {
@@ -127,7 +127,7 @@ static bool suits_second_order(Worker *worker, const Trial *trial) {
 
 static bool suits_stationarity(Worker *worker, const Trial *trial) {
     return trial_is_unconstrained(worker, trial, DECORATION_SMOOTH) &&
-           may_pay(worker, trial, STAGE_STATIONARY, 30);
+           may_pay(worker, trial, STAGE_STATIONARY, worker->problem->likelihood ? 600 : 30);
 }
 
 static void run_optional(Worker *worker, Stage stage, TrialFilter *suits, void (*test)(Worker *)) {

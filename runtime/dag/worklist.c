@@ -75,3 +75,40 @@ NodeId *graph_reachable(size_t *count, const Graph *graph, const NodeId *roots, 
     *count = found.count;
     return found.items;
 }
+
+NodeId worklist_rebuild(Graph *graph, NodeId id, const NodeId *operands) {
+    const Node *const node = graph_node(graph, id);
+    for (size_t k = 0; k < node->operand_count; k++)
+        if (operands[k] != node->operands[k])
+            return graph_rebuild(graph, node, operands);
+    return id;
+}
+
+static bool is_varying_operation(const Node *node, NodeId id, const void *state) {
+    (void)id;
+    (void)state;
+    return node->varies && node->operand_count > 0;
+}
+
+static NodeId image_of(NodeList nodes, const NodeId *images, NodeId id) {
+    const size_t position = worklist_position(nodes, id);
+    return position < nodes.count ? images[position] : id;
+}
+
+void worklist_rewrite(NodeId *roots, size_t root_count, Graph *graph, Rewrite *rewrite, void *state) {
+    const NodeList nodes = worklist_reach(graph, roots, root_count, is_varying_operation, NULL);
+    NodeId *const images = NEW(NodeId, nodes.count);
+    NodeList operands = {0};
+    for (size_t k = 0; k < nodes.count; k++) {
+        const Node *const node = graph_node(graph, nodes.items[k]);
+        operands.count = 0;
+        for (size_t j = 0; j < node->operand_count; j++)
+            ARRAY_PUSH(operands, image_of(nodes, images, node->operands[j]));
+        images[k] = rewrite(graph, nodes.items[k], operands.items, state);
+    }
+    for (size_t k = 0; k < root_count; k++)
+        roots[k] = image_of(nodes, images, roots[k]);
+    free(operands.items);
+    free(images);
+    free(nodes.items);
+}

@@ -23,4 +23,11 @@ NodeList worklist_reach(const Graph *graph, const NodeId *roots, size_t root_cou
 /* The position of a node in an ascending list, or the list's length. */
 size_t worklist_position(NodeList ascending, NodeId id);
 
+/* Gives a node's image, from those of its operands. */
+typedef NodeId Rewrite(Graph *graph, NodeId id, const NodeId *operands, void *state);
+/* Replaces the roots by their images. Only operations that depend on a parameter are rewritten. */
+void worklist_rewrite(NodeId *roots, size_t root_count, Graph *graph, Rewrite *rewrite, void *state);
+/* The node itself if these are its operands, and otherwise its like on them. */
+NodeId worklist_rebuild(Graph *graph, NodeId id, const NodeId *operands);
+
 #endif

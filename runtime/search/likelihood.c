@@ -1,49 +1,27 @@
 /* Finds the structure, and picks the sharpest hull that fits it. */
 #include "runtime/search/likelihood/tangent.h"
 
-static bool varies(const Node *node, NodeId id, const void *state) {
-    (void)id;
-    (void)state;
-    return node->varies && node->kind == NODE_APPLY;
-}
-
 /* Spells expm1 and division with sums and products, so that more of an argument is a polynomial. */
-static void respell(NodeId *roots, size_t count, Graph *graph) {
-    const NodeList nodes = worklist_reach(graph, roots, count, varies, NULL);
-    NodeId *const images = NEW(NodeId, nodes.count);
+static NodeId respell(Graph *graph, NodeId id, const NodeId *operands, void *state) {
+    (void)state;
+    const Node *const node = graph_node(graph, id);
     const NodeId one = graph_integer(graph, 1);
-    for (size_t k = 0; k < nodes.count; k++) {
-        const Node *const node = graph_node(graph, nodes.items[k]);
-        NodeId x[3] = {0};
-        bool changed = false;
-        for (size_t j = 0; j < node->operand_count; j++) {
-            const size_t position = worklist_position(nodes, node->operands[j]);
-            x[j] = position < nodes.count ? images[position] : node->operands[j];
-            changed |= x[j] != node->operands[j];
-        }
-        if (node->op == OP_EXPM1)
-            images[k] = graph_binary(graph, OP_SUB, graph_unary(graph, OP_EXP, x[0]), one);
-        else if (node->op == OP_DIV)
-            images[k] = graph_binary(graph, OP_MUL, x[0], graph_binary(graph, OP_DIV, one, x[1]));
-        else
-            images[k] = changed ? graph_rebuild(graph, node, x) : nodes.items[k];
-    }
-    for (size_t k = 0; k < count; k++) {
-        const size_t position = worklist_position(nodes, roots[k]);
-        roots[k] = position < nodes.count && images[position] != NO_NODE ? images[position] : roots[k];
-    }
-    free(images);
-    free(nodes.items);
+    if (node->kind == NODE_APPLY && node->op == OP_EXPM1)
+        return graph_binary(graph, OP_SUB, graph_unary(graph, OP_EXP, operands[0]), one);
+    if (node->kind == NODE_APPLY && node->op == OP_DIV)
+        return graph_binary(graph, OP_MUL, operands[0], graph_binary(graph, OP_DIV, one, operands[1]));
+    return worklist_rebuild(graph, id, operands);
 }
 
 static Hull *best_hull(NodeId *objective, Model *model, const LogSum *sum, const Context *context) {
     NodeId *const arguments = NEW(NodeId, sum->terms.count);
     for (size_t k = 0; k < sum->terms.count; k++)
         arguments[k] = sum->terms.items[k].argument;
-    respell(arguments, sum->terms.count, model->graph);
+    worklist_rewrite(arguments, sum->terms.count, model->graph, respell, NULL);
     Hull *hull = NULL;
     Coordinates coordinates;
-    if (coordinates_find(&coordinates, model->graph, arguments, sum->terms.count)) {
+    if (graph_size(model->graph) < GRAPH_NODE_LIMIT &&
+        coordinates_find(&coordinates, model->graph, arguments, sum->terms.count)) {
         if (coordinates.count > 0)
             hull = polynomial_hull_new(objective, model, sum, arguments, &coordinates, context);
         if (coordinates.count > 0 && !hull)

@@ -6,6 +6,7 @@
 
 #include <string.h>
 
+#include "runtime/dag/scale.h"
 #include "runtime/search/definite.h"
 #include "runtime/search/domain.h"
 #include "runtime/search/enclose.h"
@@ -439,6 +440,16 @@ static ROUNDED bool verify(Task *task, double radius, Error *error) {
     return done;
 }
 
+static void scale_near(Model *lowered, Number *const *at, const Context *context) {
+    const size_t dimension = lowered->parameters.count;
+    double *const point = NEW(double, dimension);
+    for (size_t k = 0; k < dimension; k++)
+        point[k] = number_to_interval(at[k]).lo;
+    lowered->outputs.items[0] =
+        scale_logs(lowered->graph, lowered->outputs.items[0], point, dimension, context);
+    free(point);
+}
+
 bool verify_point(Verification *result, const Model *model, Number *const *at, double radius,
                   const Context *context, Error *error) {
     const size_t dimension = model->parameters.count, room = dimension + model->constraints.count;
@@ -449,6 +460,7 @@ bool verify_point(Verification *result, const Model *model, Number *const *at, d
     *result = (Verification){.dimension = dimension, .at = NEW(Number *, dimension)};
     for (size_t k = 0; k < dimension; k++)
         result->at[k] = number_retain(at[k]);
+    scale_near(lowered, at, context);
     Task task = {.result = result,
                  .context = context,
                  .lowered = lowered,

@@ -147,3 +147,19 @@ def test_little_memory_goes_depth_first():
         let whole = read_alignment("{shared("data/paml/mtprim9.nuc")}")
         maximize jc69(tree, subset(whole, whole.names[1:7])) with memory = 0.5""")
     assert best["status"] == "unique" and is_near(best["value"], "-4222.08882338")
+
+
+def test_verify_scales_a_thousand_taxa():
+    status, value = values("""import phylo
+        fn clade(first, last) = if first == last then "s" + string(first) + ":0.3"
+          else "(" + clade(first, floor((first + last) / 2)) + "," + clade(floor((first + last) / 2) + 1, last) + "):0.3"
+        let tree = unroot(newick(clade(1, 1000) + ";"))
+        let aln = simulate(jc69, tree, sites = 40)
+        model tied
+          param u[8] in [0, 10] start 0.2
+          let freq = equal_frequencies(4)
+          return process_log_likelihood(tree, aln, freq, f81_process(freq), {u[mod(e, 8) + 1] for e in 1:tree.edges})
+        end
+        let proof = verify tied with at = (fit tied).at
+        print proof.status + " " + proof.kind, proof.value""")
+    assert status == "unique maximum" and ends(value)[1] / 40 < math.log(5e-324) and ends(value)[1] - ends(value)[0] < 1e-6

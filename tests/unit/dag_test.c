@@ -4,6 +4,7 @@
 
 #include "runtime/dag/jet.h"
 #include "runtime/dag/model.h"
+#include "runtime/dag/scale.h"
 #include "tests/unit/harness.h"
 
 enum { BITS = 400, STEP_BITS = 100 };
@@ -295,4 +296,45 @@ TEST(dag, sums_over_rows_equal_their_unrolled_forms) {
         tape_free(tape);
         graph_free(graph);
     }
+}
+
+/* Two chains of a two-state recursion, whose product is far below the smallest double. */
+TEST(dag, scaled_logs_hold_the_value_and_do_not_underflow) {
+    Graph *const graph = graph_new();
+    const AxisId axis = graph_axis(graph, 5);
+    const NodeId x = graph_parameter(graph, 0), y = graph_parameter(graph, 1);
+    NodeId ends[2];
+    for (size_t chain = 0; chain < 2; chain++) {
+        NodeId a = graph_integer(graph, 1), b = a;
+        for (size_t step = 0; step < 60; step++) {
+            const NodeId first = graph_binary(graph, OP_MUL, graph_apply(graph, OP_FMA, x, a, b),
+                                              random_column(graph, axis, 0, 1e-4));
+            b = graph_binary(graph, OP_MUL, graph_apply(graph, OP_FMA, y, b, a),
+                             random_column(graph, axis, 0, 1e-3));
+            a = first;
+        }
+        ends[chain] = graph_binary(graph, OP_ADD, a, b);
+    }
+    const NodeId f =
+        graph_row_sum(graph, axis, graph_unary(graph, OP_LOG, graph_binary(graph, OP_MUL, ends[0], ends[1])),
+                      graph_integer(graph, 1));
+    const double point[2] = {0.3, 0.7};
+    Context context = context_default();
+    Interval plain[JET_GRADIENT + 5], scaled[JET_GRADIENT + 5], truth[JET_GRADIENT + 5];
+    CU_ASSERT_EQUAL(decorate(plain, graph, f, 0, interval_point(point[0]), interval_point(point[1])),
+                    DECORATION_NONE);
+    CU_ASSERT_EQUAL(decorate(scaled, graph, scale_logs(graph, f, point, 2, &context), 2,
+                             interval_point(point[0]), interval_point(point[1])),
+                    DECORATION_SMOOTH);
+    Error error;
+    Jet *const jet = jet_new(graph, f, 2, 2, &error);
+    context.use_mpfi = true;
+    context.precision = 128;
+    Machine *const oracle = machine_new(jet->tape, &context);
+    machine_enclose(truth, oracle, (Interval[]){interval_point(point[0]), interval_point(point[1])}, 1);
+    for (size_t k = JET_VALUE; k < jet->size; k = k == JET_VALUE ? JET_GRADIENT : k + 1)
+        CHECK(interval_is_subset(truth[k], scaled[k]) && interval_width(scaled[k]) < 1e-7, "result %zu", k);
+    machine_free(oracle);
+    jet_free(jet);
+    graph_free(graph);
 }

@@ -10,7 +10,8 @@ typedef struct {
     Frame *frame;
     const Syntax *generator;
     Call call;
-    bool is_sum;
+    bool is_sum, is_mean; /* a mean is a sum too */
+    size_t term_count;
     bool notes_terms; /* as the outermost unrolled sum of a model */
     ARRAY(Value) items;
     size_t numbers_in_a_row;
@@ -72,6 +73,7 @@ static bool collect_element(Collector *collector) {
     int64_t count;
     if (!collector->is_sum)
         return collect(collector, evaluate(collector->frame, collector->generator->a));
+    collector->term_count++;
     const Value weight = evaluate_weight(collector);
     if (!value_exists(weight) || (value_to_integer(&count, weight) && count == 0))
         return value_exists(weight);
@@ -85,7 +87,7 @@ static bool run_rest(Collector *collector, const Syntax *clause) {
 /* Under an undecided condition, a sum's terms count where it holds and are 0 elsewhere. */
 OUT_OF_LINE bool run_rest_where(Collector *collector, const Syntax *clause, Value condition) {
     const size_t first = collector->items.count;
-    if (!collector->is_sum)
+    if (!collector->is_sum || collector->is_mean)
         return value_exists(fail_at(collector->frame->interpreter, clause->b,
                                     "the length of a list cannot depend on a parameter or on interval data; "
                                     "write 'if C then A else B' for each item"));
@@ -188,6 +190,9 @@ static Value sum_on_axis(Collector *collector, const Syntax *clause, Value sourc
     }
     if (condition.kind == VALUE_BOOLEAN && !condition.boolean)
         return value_from_integer(0);
+    if (collector->is_mean && condition.kind == VALUE_NODE)
+        return call_fail(&collector->call, "the count of terms is undecided");
+    collector->term_count += count;
     return value_exists(condition) ? sum_rows(collector, condition, count) : NO_VALUE;
 }
 
@@ -200,6 +205,7 @@ OUT_OF_LINE Value try_axis(Collector *collector, const Syntax *clause, Value sou
                                                                                                 : NO_VALUE;
     if (!suits_axis(collector, source, count))
         return NOTHING;
+    const size_t term_count = collector->term_count;
     const RandomState random = interpreter->random;
     const uint64_t random_uses = interpreter->random_uses;
     recording->axis_is_forced = is_patterns(source);
@@ -210,6 +216,7 @@ OUT_OF_LINE Value try_axis(Collector *collector, const Syntax *clause, Value sou
     value_release(sum);
     failure_clear(&interpreter->failure);
     interpreter->random = random;
+    collector->term_count = term_count;
     return NOTHING;
 }
 
@@ -259,9 +266,10 @@ Value evaluate_comprehension(Frame *frame, const Syntax *generator) {
     return succeeded ? list : value_abandon(list);
 }
 
-Value evaluate_sum(Frame *frame, const Syntax *generator) {
+Value evaluate_sum(Frame *frame, const Syntax *generator, bool is_mean) {
     Recording *const recording = frame->interpreter->recording;
-    Collector collector = {frame, generator, call_at(frame->interpreter, generator), .is_sum = true};
+    Collector collector = {frame, generator, call_at(frame->interpreter, generator), .is_sum = true,
+                           .is_mean = is_mean};
     ScriptModel *const model = recording ? &recording->cell->script : NULL;
     const size_t first = model ? model->terms.count : 0;
     if (recording)
@@ -277,5 +285,10 @@ Value evaluate_sum(Frame *frame, const Syntax *generator) {
         model->terms.count = model->weights.count = first;
     values_release(collector.items.items, collector.items.count);
     free(collector.items.items);
+    if (is_mean && value_exists(sum))
+        value_replace(&sum, collector.term_count == 0
+                                ? call_fail(&collector.call, "mean needs at least one item")
+                                : value_apply(&collector.call, OP_DIV, sum,
+                                              value_from_integer((int64_t)collector.term_count)));
     return sum;
 }

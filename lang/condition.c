@@ -15,6 +15,10 @@ static bool is_condition(Value value) {
 static Value fail_undecided(Call *call, Value a, Value b) {
     Buffer *const message = &call->interpreter->failure.message;
     const Style *const style = call_style(call);
+    if (interval_is_empty(value_to_interval(a)) || interval_is_empty(value_to_interval(b)))
+        return call_fail(
+            call,
+            "this comparison is undecided: one side is empty, as after 1/0 or log(-1); test with is_empty");
     call_fail(call, "this comparison is undecided: ");
     show_value(message, a, style);
     buffer_add(message, " and ");

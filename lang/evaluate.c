@@ -201,7 +201,8 @@ Value evaluate(Frame *frame, const Syntax *syntax) {
     case SYNTAX_GENERATOR:
         return evaluate_comprehension(frame, syntax);
     case SYNTAX_SUM:
-        return evaluate_sum(frame, syntax->items);
+    case SYNTAX_MEAN:
+        return evaluate_sum(frame, syntax->items, syntax->kind == SYNTAX_MEAN);
     case SYNTAX_CALL:
         return evaluate_call(frame, syntax);
     case SYNTAX_FUNCTION:

@@ -154,7 +154,7 @@ Value evaluate_verb(Frame *frame, const Syntax *site);
 bool check_builtin_call(Interpreter *interpreter, const Builtin *builtin, const Syntax *site);
 
 Value evaluate_comprehension(Frame *frame, const Syntax *generator);
-Value evaluate_sum(Frame *frame, const Syntax *generator);
+Value evaluate_sum(Frame *frame, const Syntax *generator, bool is_mean);
 
 bool execute_help(Frame *frame, const Syntax *statement);
 /* The module of the library that declares a name, or NULL. The caller frees it. */

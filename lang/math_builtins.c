@@ -133,6 +133,12 @@ static Value midpoint(Value lo, Value hi, Value x, Precision precision) {
     return value_from_double(value_to_double(x));
 }
 
+static Value as_bound(Value x, bool is_upper) {
+    if (x.kind == VALUE_NUMBER && value_is_exact(x))
+        x.side = is_upper ? 1 : -1;
+    return x;
+}
+
 static Value measure_number(Call *call, Part part, Value x) {
     if (x.kind != VALUE_NUMBER || value_is_exact(x) || value_is_infinite(x))
         return part == PART_WIDTH ? value_from_integer(0) : value_retain(x);
@@ -140,13 +146,13 @@ static Value measure_number(Call *call, Part part, Value x) {
         return call_fail(call, "%s needs an interval that is not empty; test with is_empty",
                          call->builtin->name);
     if (part == PART_LO || part == PART_HI)
-        return end_of(x, part == PART_HI);
+        return as_bound(end_of(x, part == PART_HI), part == PART_HI);
     const Precision precision = working_precision(call->interpreter);
     const Value lo = end_of(x, false), hi = end_of(x, true);
     const Value result = part == PART_MID ? midpoint(lo, hi, x, precision)
                          : value_is_infinite(lo) || value_is_infinite(hi)
                              ? value_from_double(INFINITY)
-                             : scalar_apply(OP_SUB, hi, lo, precision);
+                             : as_bound(scalar_apply(OP_SUB, hi, lo, precision), true);
     value_release(lo);
     value_release(hi);
     return result;

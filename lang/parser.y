@@ -318,7 +318,7 @@ static int yyreport_syntax_error(const yypcontext_t *context, Scan *scan) {
         const char *words;
     } worth_naming[] = {
         {YYSYMBOL_NAME, "a name"}, {YYSYMBOL_THEN, "'then'"}, {YYSYMBOL_ELSE, "'else'"}, {YYSYMBOL_TO, "'to'"},
-        {YYSYMBOL_LINE_END, "the end of the statement"},
+        {YYSYMBOL_LINE_END, "a line end"},
     };
     yysymbol_kind_t symbols[YYNTOKENS];
     bool possible[YYNTOKENS] = {false};
@@ -340,7 +340,7 @@ static int yyreport_syntax_error(const yypcontext_t *context, Scan *scan) {
                 expected[count++] = worth_naming[i].words;
     }
     if (count == 0 && (possible[YYSYMBOL_YYEOF] || possible[YYSYMBOL_END]))
-        expected[count++] = "the end of the statement";
+        expected[count++] = "a line end";
     scan_unexpected(scan, *yypcontext_location(context), expected, count);
     return 0;
 }

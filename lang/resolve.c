@@ -27,8 +27,8 @@ typedef struct {
     Module *module;
     Unit *unit;
     Scope *scope;
-    const Syntax *statement; /* the top-level one */
-    Syntax *deep;            /* what to go on with on a further stack */
+    Syntax *statement; /* the top-level one */
+    Syntax *deep;      /* what to go on with on a further stack */
     bool deep_succeeded;
 } Resolver;
 
@@ -100,7 +100,7 @@ static bool is_visible(const Scope *scope, const char *name) {
 }
 
 static Syntax *declared_later(const Resolver *resolver, const char *name) {
-    Syntax *statement = resolver->statement->next;
+    Syntax *statement = resolver->scope->function ? resolver->statement : resolver->statement->next;
     while (statement && !(statement->kind == SYNTAX_LET && is_same(statement->name, name)))
         statement = statement->next;
     return statement;
@@ -263,10 +263,11 @@ static bool resolve_call(Resolver *resolver, Syntax *call) {
         return false;
     const Builtin *const builtin =
         call->a->kind == SYNTAX_NAME && call->a->place.kind == PLACE_BUILTIN ? call->a->builtin : NULL;
-    if (builtin && is_same("sum", builtin->name) && call->count == 1 &&
-        call->items->kind == SYNTAX_GENERATOR) {
-        call->kind = SYNTAX_SUM;
-        return resolve_generator(resolver, call->items, true);
+    const bool is_sum = builtin && is_same("sum", builtin->name),
+               is_mean = builtin && is_same("mean", builtin->name);
+    if ((is_sum || is_mean) && call->count == 1 && call->items->kind == SYNTAX_GENERATOR) {
+        call->kind = is_sum ? SYNTAX_SUM : SYNTAX_MEAN;
+        return resolve_generator(resolver, call->items, is_sum);
     }
     return resolve_items(resolver, call) &&
            (!builtin || check_builtin_call(resolver->interpreter, builtin, call));

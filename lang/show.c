@@ -52,7 +52,8 @@ static size_t telling_digits(const Number *x) {
     return digits > SHORTEST_DIGITS && digits < EXACT_DIGITS_LIMIT ? (size_t)digits + SPARE_DIGITS : 0;
 }
 
-static void show_number(Buffer *buffer, const Number *x, const Style *style, bool json) {
+static void show_number(Buffer *buffer, Value value, const Style *style, bool json) {
+    const Number *const x = value.number;
     size_t digits = (size_t)style->digits;
     const size_t full_digits = (size_t)style->precision * 30103 / 100000 + 2;
     if (json && digits < full_digits)
@@ -61,6 +62,8 @@ static void show_number(Buffer *buffer, const Number *x, const Style *style, boo
     char *decimal = NULL;
     if (exact && (json || mpz_cmp_ui(mpq_denref(exact), 1) == 0))
         decimal = format_exact(exact, EXACT_DIGITS_LIMIT);
+    else if (exact && value.side != 0)
+        decimal = format_number(x, digits, value.side > 0 ? ROUND_UP : ROUND_DOWN);
     else if (exact)
         decimal = format_exact(exact, digits > EXACT_DECIMAL_DIGITS ? digits : EXACT_DECIMAL_DIGITS);
     if (decimal) {
@@ -107,8 +110,8 @@ static void show_field(Printer *printer, size_t index, const char *name, Value v
 }
 
 static void show_record(Printer *printer, Value record) {
-    const bool as_call = !printer->json && (record.kind == VALUE_TABLE || record_count(record) == 0);
-    buffer_add(printer->buffer, !as_call ? "{" : record.kind == VALUE_TABLE ? "table({" : "record({");
+    const bool as_call = !printer->json && record.kind == VALUE_TABLE;
+    buffer_add(printer->buffer, as_call ? "table({" : "{");
     for (size_t i = 0; i < record_count(record); i++)
         show_field(printer, i, record_name(record, i), record_value(record, i));
     buffer_add(printer->buffer, as_call ? "})" : "}");
@@ -194,7 +197,7 @@ static void show(Printer *printer, Value value) {
         show_double(buffer, value.real, printer->json ? SHORTEST_DIGITS : printer->style->digits);
         break;
     case VALUE_NUMBER:
-        show_number(buffer, value.number, printer->style, printer->json);
+        show_number(buffer, value, printer->style, printer->json);
         break;
     case VALUE_STRING:
         buffer_add_quoted(buffer, value_string(value));

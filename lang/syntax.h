@@ -35,6 +35,7 @@ typedef enum {
     SYNTAX_FIELD,     /* a.name, where `constant` is the name too */
     SYNTAX_CALL,      /* a(items) */
     SYNTAX_SUM,       /* a call of sum on the generator in items */
+    SYNTAX_MEAN,      /* likewise */
     SYNTAX_FUNCTION,  /* perhaps a name, parameters in items, and the body a: an expression or a block */
     SYNTAX_VERB,      /* name, on the items: a subject, then options; also `write` and `plot` */
 

@@ -16,20 +16,21 @@ typedef enum {
 #define KEYWORDS(X)                                                                                          \
     X("let", LET, RESERVED)                                                                                  \
     X("fn", FN, RESERVED)                                                                                    \
-    X("for", FOR, RESERVED) X("in", IN, RESERVED) X("if", IF, RESERVED) X("then", THEN, RESERVED)            \
-        X("else", ELSE, RESERVED) X("end", END, RESERVED) X("and", AND, RESERVED) X("or", OR, RESERVED)      \
-            X("not", NOT, RESERVED) X("over", OVER, RESERVED) X("with", WITH, RESERVED)                      \
-                X("return", RETURN, RESERVED) X("print", PRINT, RESERVED) X("assert", ASSERT, RESERVED)      \
-                    X("start", START, INFIX) X("weight", WEIGHT, INFIX) X("to", TO, INFIX)                   \
-                        X("import", IMPORT, STATEMENT) X("write", WRITE, STATEMENT)                          \
-                            X("plot", PLOT, STATEMENT) X("require", REQUIRE, STATEMENT)                      \
-                                X("help", HELP, STATEMENT) X("model", MODEL, DECLARATION)                    \
-                                    X("param", PARAM, DECLARATION) X("report", REPORT, DECLARATION)          \
-                                        X("set", SET, DECLARATION) X("enclose", VERB, VERB)                  \
-                                            X("minimize", VERB, VERB) X("maximize", VERB, VERB)              \
-                                                X("verify", VERB, VERB) X("solve", VERB, VERB)               \
-                                                    X("region", VERB, VERB) X("integrate", VERB, VERB)       \
-                                                        X("sample", VERB, VERB) X("fit", VERB, VERB)
+    X("for", FOR, RESERVED)                                                                                  \
+    X("in", IN, RESERVED) X("if", IF, RESERVED) X("then", THEN, RESERVED) X("else", ELSE, RESERVED)          \
+        X("end", END, RESERVED) X("and", AND, RESERVED) X("or", OR, RESERVED) X("not", NOT, RESERVED)        \
+            X("over", OVER, RESERVED) X("with", WITH, RESERVED) X("return", RETURN, RESERVED)                \
+                X("print", PRINT, RESERVED) X("assert", ASSERT, RESERVED) X("start", START, INFIX)           \
+                    X("weight", WEIGHT, INFIX) X("to", TO, INFIX) X("import", IMPORT, STATEMENT)             \
+                        X("write", WRITE, STATEMENT) X("plot", PLOT, STATEMENT)                              \
+                            X("require", REQUIRE, STATEMENT) X("help", HELP, STATEMENT)                      \
+                                X("model", MODEL, DECLARATION) X("param", PARAM, DECLARATION)                \
+                                    X("report", REPORT, DECLARATION) X("set", SET, DECLARATION)              \
+                                        X("enclose", VERB, VERB) X("minimize", VERB, VERB)                   \
+                                            X("maximize", VERB, VERB) X("verify", VERB, VERB)                \
+                                                X("solve", VERB, VERB) X("region", VERB, VERB)               \
+                                                    X("integrate", VERB, VERB) X("sample", VERB, VERB)       \
+                                                        X("fit", VERB, VERB)
 
 #define AS_WORD(word, token, use) word,
 #define AS_MEANING(word, token, use) {TOKEN_##token, WORD_##use, sizeof(word) - 1},
@@ -94,7 +95,7 @@ static bool is_subject(const Scan *scan, const char *next, bool is_also_variable
             return scan->previous != TOKEN_IN;
         if (token == TOKEN_START || token == TOKEN_WEIGHT)
             return !is_also_variable;
-        return token == TOKEN_NAME || token == TOKEN_VERB || token == TOKEN_MODEL || token == TOKEN_FN;
+        return token == TOKEN_NAME || token == TOKEN_FN || meanings[keyword_at(next)].use > WORD_INFIX;
     }
     if (*next == '(' || *next == '[')
         return !touches || (*next == '(' && !is_also_variable);
@@ -330,7 +331,7 @@ static void add_advice(Scan *scan) {
         for (uint32_t i = 0; i < open->start; i++)
             line += text[i] == '\n';
         buffer_printf(message, "; the '%c' on line %zu is still open", text[open->start], line);
-    } else if (token == TOKEN_END && scan->open_blocks.count == 0) {
+    } else if (token == TOKEN_END && scan->open_blocks.count == 0 && (*word == '\n' || *word == ';')) {
         buffer_add(message, "; nothing is open here, and 'fn f(x) = E' needs no 'end'");
     } else if (token == '=') {
         buffer_add(message, "; write 'let NAME = ...' to name a value, or == to compare");

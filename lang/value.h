@@ -39,7 +39,10 @@ typedef struct Cell Cell;
 
 typedef struct {
     ValueKind kind;
-    uint32_t node; /* of VALUE_NODE */
+    union {
+        uint32_t node; /* of VALUE_NODE */
+        int32_t side; /* of VALUE_NUMBER: -1 or 1 for a lower or upper bound, which prints rounded that way */
+    };
     union {
         bool boolean;
         int64_t integer;

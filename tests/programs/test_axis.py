@@ -37,6 +37,7 @@ SUMS = [
     "sum(logsumexp({a * x, b}) + min(x, a, 1) for x in xs)",
     "sum(a * hi([x, 9]) + lo(x) for x in xs)",
     "sum(a for x in xs)",
+    "mean((x - a)^2 for x in xs if x > 0) + mean({a, b}[k] for k in t.k if k in 1:2)",
     "sum(x * {a, b} for x in xs)[2]",
     "sum((t.x - a - b * t.k)^2)",
     "sum(log(abs(xs) + 1) * a) + mean(exp(xs * b))",

@@ -3,7 +3,7 @@
 #include "runtime/search/state.h"
 
 enum {
-    
+
     MANY_BOXES = 200, /* are more likely one cloud than so many optima */
     MOST_EXTRA_PRECISION = 1200,
     CHEAP_IN_MPFI = 1 << 16, /* the cost of a gradient for which the last bits of a double are worth having */
@@ -93,8 +93,7 @@ static void add_zone(Finish *finish, size_t model, const Zone *zone) {
         precise_set_interval(&at[i], zone->core[i]);
     if (is_worth_sharpening(finish, model, zone)) {
         Precise *const sharper = precise_array_new(n + 1, finish->precision);
-        zone_sharpen(sharper, &sharper[n], zone, search_evaluator(finish->search, model),
-                     finish->precision);
+        zone_sharpen(sharper, &sharper[n], zone, search_evaluator(finish->search, model), finish->precision);
         for (size_t i = 0; i < n; i++)
             narrow_to(&at[i], &sharper[i]);
         narrow_to(&finding->value, &sharper[n]);
@@ -261,6 +260,12 @@ void search_finish(SearchResult *result, Search *search) {
     if (result->points.count > 0 && (state->cut_short || !narrow ||
                                      !search_meets_tol(result->value, search->options.tol, finish.precision)))
         result->limit = state->limit != SEARCH_LIMIT_NONE ? state->limit : natural_limit(result, search);
+    for (size_t k = 0; result->limit >= SEARCH_LIMIT_PRECISION && result->limit != SEARCH_LIMIT_STALLED &&
+                       k < result->points.count;
+         k++) {
+        free(result->points.items[k].unidentified); /* the cluster is wide for another reason */
+        result->points.items[k].unidentified = NULL;
+    }
     search_set_status(result);
     result->boxes = state->effort.boxes;
     result->evaluations = state->effort.evaluations;

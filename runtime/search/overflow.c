@@ -17,9 +17,11 @@ static void enclose_in_mpfi(Interval *results, Worker *worker, TapeKind kind, co
     worker->task->effort.cost += MPFI_COST * tape_cost(jet->tape);
 }
 
+/* Splitting is the cheaper cure while a box is large, or if doubles can already tell that its centre is bad.
+ */
 bool trial_overflows(Worker *worker, const Trial *trial) {
-    return trial->wants_slopes && !interval_is_empty(trial->at_center) &&
-           !interval_is_bounded(trial->at_center) &&
+    return trial->wants_slopes && trial->level >= OVERFLOW_LEVEL &&
+           trial->at_center.lo <= worker_cutoff(worker) && !interval_is_bounded(trial->at_center) &&
            tape_cost(problem_jet(worker->problem, TAPE_GRADIENT)->tape) <= MOST_COST;
 }
 

@@ -198,7 +198,9 @@ static void learn_from_center(Worker *worker, const Trial *trial) {
     const Interval value = trial->at_center, own = trial->box->value;
     const double blur =
         interval_is_bounded(value) ? BLUR * interval_width(value) : goal_tolerance(&task->goal, value.lo);
-    if (trial->box->final || (trial->violation == 0 && (value.lo == -INFINITY || value.lo - own.lo <= blur)))
+    const bool tried_all = interval_is_bounded(value) || trial->level >= OVERFLOW_LEVEL;
+    if (trial->box->final ||
+        (tried_all && trial->violation == 0 && (value.lo == -INFINITY || value.lo - own.lo <= blur)))
         task->goal.floor = fmin(task->goal.floor, own.lo);
     if (!(value.hi < INFINITY) || !start_is_better(trial->violation, value.hi, &task->start))
         return;

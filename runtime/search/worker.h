@@ -19,6 +19,8 @@
 
 enum { BATCH_SIZE = 64, SPARE_BOXES = 256 };
 
+enum { OVERFLOW_LEVEL = 8 }; /* from which boxes that overflow go to MPFI */
+
 /* The most promising point met, for a local search to start from. */
 typedef struct {
     double violation, value; /* compared in this order; both infinite if there is none */

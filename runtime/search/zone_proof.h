@@ -23,6 +23,7 @@ typedef struct {
     Interval *trial, *hessian, *matrix;
     uint32_t *curved; /* the coordinates in which the latest trial had to be convex */
     size_t curved_count;
+    bool semidefinite; /* the Hessian on that trial */
     Quadratic *quadratic;
     Definite *definite;
 } Proof;

@@ -60,8 +60,22 @@ bool proof_is_feasible(Proof *proof, const Interval *box) {
     return violation_is_absent(evaluator_enclose(proof->objective, TAPE_VIOLATION, box, 1));
 }
 
-/* 2 a / R, rounded down and kept finite. */
-static double penalty(double strength, double reach) {
+/* Whether the Hessian in the parameters is plainly never negative, as where all terms are linear. */
+static bool never_curves_down(const Proof *proof) {
+    for (size_t i = 0; i < proof->n; i++)
+        for (size_t j = 0; j <= i; j++) {
+            const Interval entry = proof->hessian[i * proof->size + j];
+            if (!(entry.lo >= 0 && (i == j || entry.hi <= 0)))
+                return false;
+        }
+    return true;
+}
+
+/* 2 a / R, rounded down and kept finite. If there is no curvature to outweigh, it only matters that some r is
+ * not 0, so R may be anything: the region can then be unbounded. */
+static double penalty(const Proof *proof, double strength, double reach) {
+    if (proof->semidefinite)
+        reach = fmin(reach, 1);
     const double ratio = -(-2 * strength / reach);
     return ratio > 1e100 ? 1e100 : ratio > 0 ? ratio : 0;
 }
@@ -72,7 +86,7 @@ static double penalty(double strength, double reach) {
 static bool add_residual(Proof *proof, size_t k, Interval residual) {
     const size_t n = proof->n;
     const Interval *const gradient = proof->hessian + k * proof->size;
-    const double weight = penalty(proof->strengths[k], interval_mag(residual));
+    const double weight = penalty(proof, proof->strengths[k], interval_mag(residual));
     if (interval_is_empty(residual) || !ends_are_bounded(gradient, n))
         return false;
     double *const middle = proof->point, error = 0;
@@ -149,6 +163,7 @@ static bool trial_holds(Proof *proof) {
     if (!results)
         return false;
     proof->curved_count = 0;
+    proof->semidefinite = never_curves_down(proof);
     for (size_t i = 0; i < n; i++) {
         memcpy(proof->matrix + i * n, proof->hessian + i * proof->size, n * sizeof(Interval));
         const bool on_face = zone->sides[i] != SIDE_FREE;
@@ -157,8 +172,9 @@ static bool trial_holds(Proof *proof) {
             continue;
         proof->curved[proof->curved_count++] = (uint32_t)i;
         if (on_face && !convex)
-            proof->matrix[i * n + i] = interval_offset(
-                proof->matrix[i * n + i], -penalty(proof->strengths[i], interval_width(proof->trial[i])));
+            proof->matrix[i * n + i] =
+                interval_offset(proof->matrix[i * n + i],
+                                -penalty(proof, proof->strengths[i], interval_width(proof->trial[i])));
     }
     for (size_t k = n; k < proof->size; k++)
         if (!add_residual(proof, k, results[JET_GRADIENT + k]))

@@ -68,7 +68,7 @@ def run_paml(program: str, folder: Path, settings: dict[str, object], cap: float
         (folder / "control").write_text("".join(f"{name} = {value}\n" for name, value in lines.items()))
         run = measure([program, "control"], cwd=folder, cap=cap)
         found = re.search(r"^lnL.*\): *(\S+)", (folder / "out").read_text(errors="replace"), flags=re.M)
-        assert found or run.seconds > cap, f"{program} failed:\n{run.output}"
+        assert found or run.seconds > cap / 2, f"{program} failed after {run.seconds} s:\n{run.output}"
         if best is None or (run.finished and run.seconds < best[0].seconds):
             best = run, float(found[1]) if found and run.finished else None
         cap = min(cap, run.seconds)

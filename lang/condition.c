@@ -68,6 +68,15 @@ bool check_condition(Call *call, Value value) {
     return false;
 }
 
+bool condition_decide(bool *truth, Call *call, Value condition) {
+    *truth = condition.kind == VALUE_BOOLEAN && condition.boolean;
+    if (value_exists(condition) && condition.kind != VALUE_BOOLEAN)
+        call_fail(call, "%s needs true or false for each item, not %s", call->builtin->name,
+                  value_kind_name(condition));
+    value_release(condition);
+    return condition.kind == VALUE_BOOLEAN;
+}
+
 Value condition_not(Call *call, Value condition) {
     return value_select(call, condition, FALSE_VALUE, TRUE_VALUE);
 }

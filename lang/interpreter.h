@@ -53,7 +53,7 @@ struct Interpreter {
     Style style;
     bool digits_are_set;
     RandomState random;
-    uint64_t random_uses;
+    uint64_t random_uses, steps;
     size_t depth, depth_limit; /* of calls */
     Recording *recording;
     Failure failure;
@@ -84,7 +84,7 @@ void interpreter_set_precision(Interpreter *interpreter, Precision precision);
 /* The precision of constants: higher while a model is recorded. */
 Precision working_precision(const Interpreter *interpreter);
 Value interpreter_pi(Interpreter *interpreter);
-/* False after an interrupt, which it records as a failure. */
+/* Reports progress now and then. False after an interrupt, which it records as a failure. */
 bool interpreter_may_go_on(Call *call);
 /* Writes to standard output or standard error, or holds the text back in a fork. */
 bool interpreter_write(Call *call, const Buffer *text);

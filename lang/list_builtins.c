@@ -120,16 +120,6 @@ static Value zip(Call *call) {
 }
 BUILTIN(zip, "zip", "list, more...", "The first items of the lists, then their second items, and so on.")
 
-/* Takes the condition. */
-static bool read_truth(bool *truth, Call *call, Value condition) {
-    *truth = condition.kind == VALUE_BOOLEAN && condition.boolean;
-    if (value_exists(condition) && condition.kind != VALUE_BOOLEAN)
-        call_fail(call, "%s needs true or false for each item, not %s", call->builtin->name,
-                  value_kind_name(condition));
-    value_release(condition);
-    return condition.kind == VALUE_BOOLEAN;
-}
-
 typedef enum { EACH_MAP, EACH_FILTER, EACH_WHICH } Each;
 
 static Value for_each(Call *call) {
@@ -142,7 +132,7 @@ static Value for_each(Call *call) {
     for (size_t i = 0; i < count && succeeded; i++) {
         const Value item = value_item(call, call->arguments[0], i);
         const Value result = each == EACH_WHICH ? value_retain(item) : call_apply(call, function, &item, 1);
-        succeeded = each == EACH_MAP ? value_exists(result) : read_truth(&keep, call, result);
+        succeeded = each == EACH_MAP ? value_exists(result) : condition_decide(&keep, call, result);
         if (succeeded && keep)
             ARRAY_PUSH(items, each == EACH_MAP      ? result
                               : each == EACH_FILTER ? value_retain(item)
@@ -160,7 +150,7 @@ static Value count_true(Call *call) {
     int64_t count = 0;
     bool truth = false, succeeded = call_list(&list, call, "conditions");
     for (size_t i = 0; succeeded && i < list_count(list); i++, count += truth)
-        succeeded = read_truth(&truth, call, list_get(list, i));
+        succeeded = condition_decide(&truth, call, list_get(list, i));
     return succeeded ? value_from_integer(count) : NO_VALUE;
 }
 BUILTIN(count_true, "count", "conditions", "How many items of a list are true.")
@@ -181,163 +171,65 @@ static Value fold_left(Call *call) {
 BUILTIN(fold_left, "fold", "list, first, f",
         "Starts with `first`, and replaces it by f(it, item) for each item in turn.")
 
-/* The position of an equal item, from 1, or 0; -1 after a failure. */
-static int64_t find_item(Call *call, const Value *items, Value list, size_t count, Value wanted) {
-    for (size_t i = 0; i < count; i++) {
-        const Value item = items ? value_retain(items[i]) : list_get(list, i);
-        bool is_equal;
-        const bool succeeded = read_truth(&is_equal, call, value_compare(call, RELATION_EQUAL, item, wanted));
-        value_release(item);
-        if (!succeeded || is_equal)
-            return succeeded ? (int64_t)i + 1 : -1;
-    }
-    return 0;
-}
-
 static Value index_of(Call *call) {
     Value list = NO_VALUE;
-    const int64_t position = call_list(&list, call, "list")
-                                 ? find_item(call, NULL, list, list_count(list), call->arguments[1])
-                                 : -1;
-    return position < 0 ? NO_VALUE : position == 0 ? NOTHING : value_from_integer(position);
+    bool is_equal = false, succeeded = call_list(&list, call, "list");
+    for (size_t i = 0; succeeded && i < list_count(list); i++) {
+        const Value item = list_get(list, i);
+        succeeded =
+            condition_decide(&is_equal, call, value_compare(call, RELATION_EQUAL, item, call->arguments[1]));
+        value_release(item);
+        if (is_equal)
+            return value_from_integer((int64_t)i + 1);
+    }
+    return succeeded ? NOTHING : NO_VALUE;
 }
 BUILTIN(index_of, "index_of", "list, item", "The position of the first equal item, or nothing.")
 
+/* The same for equal values. */
+static uint64_t hash_value(Value value) {
+    const uint64_t multiplier = UINT64_C(0x9e3779b97f4a7c15);
+    uint64_t hash = 0;
+    if (value_is_number(value)) {
+        const double lower = value_to_interval(value).lo;
+        if (lower != 0 && !isnan(lower))
+            memcpy(&hash, &lower, sizeof hash);
+    }
+    for (const char *c = value.kind == VALUE_STRING ? value_string(value) : ""; *c; c++)
+        hash = hash * multiplier + (unsigned char)*c;
+    return (hash ^ hash >> 32) * multiplier >> 32;
+}
+
 static Value unique(Call *call) {
     Value list = NO_VALUE;
+    if (!call_list(&list, call, "list"))
+        return NO_VALUE;
+    const size_t capacity = 2 * list_count(list) + 1;
+    size_t *const positions = NEW(size_t, capacity); /* in `items`, from 1 */
     Items items = {0};
-    bool succeeded = call_list(&list, call, "list");
+    bool succeeded = true;
     for (size_t i = 0; succeeded && i < list_count(list); i++) {
         const Value item = list_get(list, i);
-        const int64_t position =
-            interpreter_may_go_on(call) ? find_item(call, items.items, NO_VALUE, items.count, item) : -1;
-        succeeded = position >= 0;
-        if (position == 0)
+        size_t slot = hash_value(item) % capacity;
+        bool is_equal = false;
+        succeeded = interpreter_may_go_on(call);
+        if (succeeded && value_is_symbolic(item))
+            succeeded = value_exists(call_fail(call, "unique cannot compare what depends on a parameter"));
+        for (; succeeded && !is_equal && positions[slot] > 0; slot = (slot + 1) % capacity) {
+            const Value known = items.items[positions[slot] - 1];
+            succeeded = hash_value(known) != hash_value(item) ||
+                        condition_decide(&is_equal, call, value_compare(call, RELATION_EQUAL, known, item));
+        }
+        if (succeeded && !is_equal) {
             ARRAY_PUSH(items, value_retain(item));
+            positions[slot] = items.count;
+        }
         value_release(item);
     }
+    free(positions);
     return finish(&items, succeeded);
 }
 BUILTIN(unique, "unique", "list", "The items without repeats, in the order in which they first occur.")
-
-/* ---- Order ---- */
-
-typedef struct {
-    Value key;
-    Interval bounds;
-    size_t index;
-} Ranked;
-
-typedef struct {
-    Call *call;
-    bool failed;
-} Ranking;
-
-static bool is_before(Ranking *ranking, Op op, Value a, Value b) {
-    bool truth = false;
-    ranking->failed =
-        ranking->failed || !read_truth(&truth, ranking->call, value_apply(ranking->call, op, a, b));
-    return truth;
-}
-
-static bool are_same_interval(Value a, Value b) {
-    if (a.kind != VALUE_NUMBER || b.kind != VALUE_NUMBER)
-        return false;
-    return a.number == b.number || (number_is_inside(a.number, b.number) == TRUTH_TRUE &&
-                                    number_is_inside(b.number, a.number) == TRUTH_TRUE);
-}
-
-/* Intervals that overlap cannot be ordered, unless they are the same or only touch. */
-static int compare_ranked(const void *first, const void *second, void *state) {
-    const Ranked *const a = first, *const b = second;
-    Ranking *const ranking = state;
-    if (a->bounds.hi < b->bounds.lo || b->bounds.hi < a->bounds.lo)
-        return a->bounds.hi < b->bounds.lo ? -1 : 1;
-    const bool are_exact = a->key.kind == VALUE_STRING || (value_is_exact(a->key) && value_is_exact(b->key));
-    if (are_exact) {
-        const int order =
-            is_before(ranking, OP_LESS, b->key, a->key) - is_before(ranking, OP_LESS, a->key, b->key);
-        if (order != 0)
-            return order;
-    } else if (!are_same_interval(a->key, b->key)) {
-        const bool looks_less = a->bounds.lo < b->bounds.lo || a->bounds.hi < b->bounds.hi;
-        return is_before(ranking, OP_LESS_EQUAL, looks_less ? a->key : b->key,
-                         looks_less ? b->key : a->key) == looks_less
-                   ? -1
-                   : 1;
-    }
-    return a->index < b->index ? -1 : 1;
-}
-
-typedef enum { ORDER_ITEMS, ORDER_POSITIONS, ORDER_LEAST, ORDER_GREATEST } Ordering;
-
-static bool read_keys(Ranked *ranked, size_t count, Call *call, Value function) {
-    for (size_t i = 0; i < count; i++) {
-        Value key = value_item(call, call->arguments[0], i);
-        if (value_exists(function))
-            value_replace(&key, call_apply(call, function, &key, 1));
-        ranked[i] = (Ranked){key, value_is_number(key) ? value_to_interval(key) : INTERVAL_ENTIRE, i};
-        if (!value_exists(key))
-            return false;
-        if (ranked[0].key.kind == VALUE_STRING ? key.kind != VALUE_STRING
-                                               : !value_is_number(key) || interval_is_empty(ranked[i].bounds))
-            return value_exists(call_fail(call, "%s needs all numbers or all strings, but item %zu is %s%s",
-                                          call->builtin->name, i + 1, value_kind_name(key),
-                                          key.kind >= VALUE_LIST ? "; give by = fn(x) = ..." : ""));
-    }
-    return true;
-}
-
-/* The likeliest by its bounds, checked against all others, so that overlaps among those do not matter. */
-static Value extreme_position(Ranking *ranking, const Ranked *ranked, size_t count, bool greatest) {
-    size_t best = 0;
-    for (size_t i = 1; i < count; i++) {
-        const Ranked *const low = &ranked[greatest ? best : i], *const high = &ranked[greatest ? i : best];
-        const bool are_exact =
-            low->key.kind == VALUE_STRING || (value_is_exact(low->key) && value_is_exact(high->key));
-        if (are_exact  ? is_before(ranking, OP_LESS, low->key, high->key)
-            : greatest ? low->bounds.lo < high->bounds.lo
-                       : low->bounds.hi < high->bounds.hi)
-            best = i;
-    }
-    for (size_t i = 0; i < count; i++)
-        if (i != best)
-            is_before(ranking, OP_LESS_EQUAL, ranked[greatest ? i : best].key,
-                      ranked[greatest ? best : i].key);
-    return value_from_integer((int64_t)best + 1);
-}
-
-static Value order(Call *call) {
-    const Ordering ordering = (Ordering)call->builtin->variant;
-    Value function = NO_VALUE, result = NO_VALUE;
-    size_t count = 0;
-    if (!value_count(&count, call, call->arguments[0]) || !call_function(&function, call, "by"))
-        return NO_VALUE;
-    if (count == 0 && ordering >= ORDER_LEAST)
-        return call_fail(call, "%s needs at least one item", call->builtin->name);
-    Ranked *const ranked = NEW(Ranked, count);
-    Ranking ranking = {call, !read_keys(ranked, count, call, function)};
-    if (!ranking.failed && ordering >= ORDER_LEAST) {
-        result = extreme_position(&ranking, ranked, count, ordering == ORDER_GREATEST);
-    } else if (!ranking.failed) {
-        qsort_r(ranked, count, sizeof *ranked, compare_ranked, &ranking);
-        result = list_new(count);
-        for (size_t i = 0; i < count; i++)
-            list_set(result, i, value_from_integer((int64_t)ranked[i].index + 1));
-        if (ordering == ORDER_ITEMS && !ranking.failed)
-            value_replace(&result, value_index(call, call->arguments[0], result));
-    }
-    for (size_t i = 0; i < count; i++)
-        value_release(ranked[i].key);
-    free(ranked);
-    return ranking.failed ? value_abandon(result) : result;
-}
-VARIANT(order, ORDER_ITEMS, "sort", "list, by = the item",
-        "The items or rows in ascending order, or in that of by(item).")
-VARIANT(order, ORDER_POSITIONS, "order", "list, by = the item",
-        "The positions of the items in ascending order.")
-VARIANT(order, ORDER_LEAST, "argmin", "list, by = the item", "The position of the least item.")
-VARIANT(order, ORDER_GREATEST, "argmax", "list, by = the item", "The position of the greatest item.")
 
 /* ---- Records and tables ---- */
 

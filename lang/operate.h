@@ -35,6 +35,8 @@ Value value_compare(Call *call, Relation relation, Value a, Value b);
 Value scalar_compare(Call *call, Op op, Value a, Value b);
 /* Fails unless the value is a condition. */
 bool check_condition(Call *call, Value value);
+/* For a builtin that needs true or false. Takes the condition, which may be a failure. */
+bool condition_decide(bool *truth, Call *call, Value condition);
 Value condition_not(Call *call, Value condition);
 /* Whether all, or any, of a list of conditions hold. */
 Value conditions_join(Call *call, Value list, bool with_and);

@@ -197,7 +197,11 @@ static bool resolve_items(Resolver *resolver, const Syntax *syntax) {
 
 static bool check_labels(Resolver *resolver, const Syntax *syntax) {
     bool seen_label = false;
+    size_t labels = 0;
     for (const Syntax *item = syntax->items; item; item = item->next) {
+        if ((labels += item->kind == SYNTAX_NAMED) > SLOT_LIMIT)
+            return REFUSE(resolver, item, "at most %d items may have names; keep values in a list",
+                          SLOT_LIMIT);
         if (seen_label && item->kind != SYNTAX_NAMED)
             return REFUSE(resolver, item, "an argument without a name cannot follow one with a name");
         seen_label = item->kind == SYNTAX_NAMED;
@@ -226,9 +230,7 @@ static bool resolve_function(Resolver *resolver, Syntax *function) {
         scope.bindings.items[index++].name = parameter->name;
     }
     resolved = resolved && resolve(resolver, function->a);
-    if (resolved && scope.slot_count + scope.captures.count > SLOT_LIMIT)
-        resolved = REFUSE(resolver, function, "a function may use at most %d names; keep values in a list",
-                          SLOT_LIMIT);
+
     Place *const captures = unit_allocate(resolver->unit, scope.captures.count * sizeof *captures);
     for (size_t i = 0; i < scope.captures.count; i++)
         captures[i] = scope.captures.items[i];
@@ -324,10 +326,12 @@ static bool resolve_import(Resolver *resolver, Syntax *import) {
     return true;
 }
 
-static bool check_requirement(Resolver *resolver, const Syntax *condition) {
-    for (; condition->kind == SYNTAX_AND; condition = condition->a)
-        if (!check_requirement(resolver, condition->b))
-            return false;
+static bool check_requirement(Resolver *resolver, const Syntax *condition, size_t depth) {
+    if (condition->kind == SYNTAX_AND && depth == NESTING_LIMIT)
+        return REFUSE(resolver, condition, "this requirement is too long; write several");
+    if (condition->kind == SYNTAX_AND)
+        return check_requirement(resolver, condition->a, depth + 1) &&
+               check_requirement(resolver, condition->b, depth + 1);
     if (condition->kind == SYNTAX_COMPARE &&
         (condition->relation == RELATION_LESS_EQUAL || condition->relation == RELATION_GREATER_EQUAL))
         return true;
@@ -351,7 +355,7 @@ static bool resolve_in_model(Resolver *resolver, Syntax *syntax) {
         syntax->place = declare(scope, syntax->name, syntax);
     else if (syntax->kind == SYNTAX_REPORT && !is_visible(scope, syntax->name))
         push_binding(scope, syntax->name, syntax);
-    return syntax->kind != SYNTAX_REQUIRE || check_requirement(resolver, syntax->a);
+    return syntax->kind != SYNTAX_REQUIRE || check_requirement(resolver, syntax->a, 0);
 }
 
 static bool check_setting(Resolver *resolver, const Syntax *syntax) {
@@ -377,6 +381,9 @@ static bool resolve(Resolver *resolver, Syntax *syntax) {
         return stack_extend(resolve_deep, resolver) ? resolver->deep_succeeded
                                                     : REFUSE(resolver, syntax, "this expression is too long");
     }
+    if (resolver->scope->slot_count > SLOT_LIMIT)
+        return REFUSE(resolver, syntax,
+                      "a file or a function may have at most %d names; keep values in a list", SLOT_LIMIT);
     switch (syntax->kind) {
     case SYNTAX_NAME:
         return resolve_name(resolver, syntax);

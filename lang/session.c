@@ -5,7 +5,7 @@
 
 #include "lang/recording.h"
 
-enum { LEAST_RECORDING_PRECISION = 256 };
+enum { LEAST_RECORDING_PRECISION = 256, STEPS_PER_REPORT = 1024 };
 
 void interpreter_open(Interpreter *interpreter, Session *session, Context context, uint64_t seed) {
     *interpreter = (Interpreter){
@@ -57,6 +57,11 @@ Value interpreter_pi(Interpreter *interpreter) {
 }
 
 bool interpreter_may_go_on(Call *call) {
+    Interpreter *const interpreter = call->interpreter;
+    if (++interpreter->steps % STEPS_PER_REPORT == 0)
+        context_report(&interpreter->context,
+                       &(Progress){.activity = interpreter->recording ? "recording a model" : "running",
+                                   .bounds = INTERVAL_ENTIRE});
     if (!context_interrupted(&call->interpreter->context))
         return true;
     call_fail(call, "interrupted");

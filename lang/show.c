@@ -1,5 +1,5 @@
 /* Values as text and as JSON. Only a float is ever rounded to nearest: any other number is written exactly,
- * or as an interval that holds it. */
+ * as an interval that holds it, or, if it is a bound, rounded outward. */
 #include <ctype.h>
 #include <string.h>
 

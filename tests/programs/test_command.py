@@ -98,6 +98,8 @@ def test_limits_are_refusals():
         ("print " + "{" * 100000, "nested"),
         ("print " + "-" * 100000 + "1", "nested"),
         ("if true\n" * 100000, "nested"),
+        ("".join(f"let x{i} = 1\n" for i in range(10**5)), "at most 10000 names"),
+        ("model m; param x in [0, 1]; require " + " and ".join(["x <= 1"] * 3000) + "; end", "too long"),
         ("print len(1:10^12)", "at most 100000000 items"),
         ("print 10^10^10", "too large"),
         ("print 1e99999999999", "1e99999999999"),

@@ -175,6 +175,14 @@ static NodeId sum(Graph *graph, Op op, NodeId a, NodeId b) {
 }
 
 static NodeId quotient(Graph *graph, NodeId a, NodeId b) {
+    /* A share such as exp(x) / (1 + exp(x)) is enclosed sharply once its numerator appears only once. */
+    const Node *const whole = graph_node(graph, b);
+    for (size_t k = 0; k < 2 && is_op(whole, OP_ADD) && graph_node(graph, a)->varies; k++)
+        if (whole->operands[k] == a && is_positive(graph, a, PRODUCT_DEPTH)) {
+            const NodeId one = graph_integer(graph, 1),
+                         odds = graph_binary(graph, OP_DIV, whole->operands[1 - k], a);
+            return graph_binary(graph, OP_DIV, one, graph_binary(graph, OP_ADD, one, odds));
+        }
     const NodeId inverse =
         graph_rational(graph, b) ? fold_exactly(graph, OP_DIV, graph_integer(graph, 1), b) : NO_NODE;
     return inverse != NO_NODE ? graph_binary(graph, OP_MUL, inverse, a)

@@ -152,6 +152,15 @@ static void surround_candidates(Search *search) {
     search->candidates.count = 0;
 }
 
+/* Off the very middle, which is often a saddle or a point of symmetry. */
+static double usual_start(const Range *range) {
+    const Interval x = range->outer;
+    if (range->geometric)
+        return sqrt(x.lo) * sqrt(x.hi);
+    return interval_width(x) < 1e4 ? x.lo + 0.47 * interval_width(x)
+                                   : clamp_to(1, (Interval){x.lo + 1, x.hi - 1});
+}
+
 void search_from_starts(Search *search) {
     SearchState *const state = &search->state;
     const uint64_t before = state->effort.cost;
@@ -160,14 +169,13 @@ void search_from_starts(Search *search) {
         if (problem->sharp && search->model_count > 1)
             continue; /* the bound itself will point to the few models that are worth it */
         double *const start = NEW(double, problem->dimension + 1);
-        bool given = false;
+        bool wanted = search->model_count == 1 && problem->dimension > 0;
         for (size_t i = 0; i < problem->dimension; i++) {
             const double own = problem->model->parameters.items[i].start;
-            start[i] =
-                isfinite(own) ? own : clamp_to(interval_mid(problem->ranges[i].outer), (Interval){-1e6, 1e6});
-            given |= isfinite(own) != 0;
+            start[i] = isfinite(own) ? own : usual_start(&problem->ranges[i]);
+            wanted |= isfinite(own) != 0;
         }
-        if (given)
+        if (wanted)
             search_locally(search, model, start);
         free(start);
     }

@@ -8,10 +8,13 @@ static Interval face_at(const Number *end) {
 
 static Range range_of(const Parameter *parameter) {
     const mpq_srcptr lo = number_rational(parameter->lo), hi = number_rational(parameter->hi);
-    return (Range){.outer = parameter->outer,
+    const Interval outer = parameter->outer;
+    return (Range){.outer = outer,
                    .inner = parameter->inner,
                    .lower_face = face_at(parameter->lo),
                    .upper_face = face_at(parameter->hi),
+                   .geometric = outer.lo > 0 && outer.hi >= 100 * outer.lo && outer.hi <= 1e9 * outer.lo &&
+                                outer.hi < 1e150,
                    .pinned = lo && hi && mpq_equal(lo, hi)};
 }
 

@@ -14,8 +14,9 @@
 typedef struct {
     Interval outer, inner;
     Interval lower_face, upper_face;
-    bool pinned; /* the range is one number */
-    bool used;   /* by the objective or a constraint */
+    bool pinned;    /* the range is one number */
+    bool geometric; /* it is positive and spans some orders of magnitude, as that of a rate or a scale does */
+    bool used;      /* by the objective or a constraint */
 } Range;
 
 typedef enum {

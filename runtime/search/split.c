@@ -28,7 +28,9 @@ static double point_in_positive(double lo, double hi, double scale) {
 static double split_point(Interval x, const Range *range) {
     const double scale = fmin(1, range_scale(range, 0)), width = interval_width(x);
     double point = x.lo + SHARE * width;
-    if (x.lo >= 0)
+    if (range->geometric && x.hi > 4 * x.lo)
+        point = sqrt(x.lo) * sqrt(x.hi) * (2 * SHARE);
+    else if (x.lo >= 0)
         point = point_in_positive(x.lo, x.hi, scale);
     else if (x.hi <= 0)
         point = -point_in_positive(-x.hi, -x.lo, scale);
@@ -40,6 +42,8 @@ static double split_point(Interval x, const Range *range) {
 static double relative_width(Interval x, const Range *range) {
     if (!interval_is_bounded(x))
         return 1 / (1 + log2(1 + interval_mig(x)));
+    if (range->geometric)
+        return log1p(interval_width(x) / x.lo) / log(range->outer.hi / range->outer.lo);
     return fmin(interval_width(x) / range_scale(range, interval_mag(x)), 1);
 }
 

@@ -1,5 +1,7 @@
 #include "runtime/search/tuning.h"
 
+#include <math.h>
+
 enum {
     REMEMBERED = 256,    /* trials */
     LARGEST_WORTH = 160, /* boxes */
@@ -20,22 +22,35 @@ static double worth_of_discarding(const LevelRecord *known, const LevelRecord *l
     return shrinkage * LARGEST_WORTH > 3 ? 3 / shrinkage : LARGEST_WORTH;
 }
 
+/* What to expect of a test at a level where it is untried: as much as on larger boxes, and never nothing. */
+static double expected_gain(const Tuner *tuner, Stage stage, size_t level) {
+    if (level == 0)
+        return 0.25;
+    const StageRecord *const known = &tuner->known->levels[level - 1].stages[stage];
+    const StageRecord *const learnt = &tuner->learnt.levels[level - 1].stages[stage];
+    return fmax(0.06, (known->gain + learnt->gain + 0.25) / (known->tries + learnt->tries + 1));
+}
+
 bool tuner_wants(Tuner *tuner, Stage stage, size_t level, double plain_cost, double guess) {
     const StageRecord *const known = &tuner->known->levels[level].stages[stage];
     StageRecord *const learnt = &tuner->learnt.levels[level].stages[stage];
     const double tries = known->tries + learnt->tries;
     const double cost = tries > 0 ? (known->cost + learnt->cost) / tries : guess;
-    const double gain = (known->gain + learnt->gain + 0.25) / (tries + 1);
-    const uint32_t asked = known->asked + ++learnt->asked;
-    if (gain * worth_of_discarding(&tuner->known->levels[level], &tuner->learnt.levels[level]) * plain_cost >=
-        cost)
-        return true;
+    /* Counting pending tests as failures keeps a whole batch from being spent on a hope. */
+    const double gain = (known->gain + learnt->gain + expected_gain(tuner, stage, level)) /
+                        (tries + 1 + tuner->pending[stage]);
+    const double worth = worth_of_discarding(&tuner->known->levels[level], &tuner->learnt.levels[level]);
     const double period = 2 + TRIAL_SHARE * cost / plain_cost;
-    return period < UINT32_MAX && asked % (uint32_t)period == 0;
+    const uint32_t asked = known->asked + ++learnt->asked;
+    const bool wanted =
+        gain * worth * plain_cost >= cost || (period < UINT32_MAX && asked % (uint32_t)period == 0);
+    tuner->pending[stage] += wanted;
+    return wanted;
 }
 
 void tuner_record(Tuner *tuner, Stage stage, size_t level, double gain, double cost) {
     StageRecord *const record = &tuner->learnt.levels[level].stages[stage];
+    tuner->pending[stage] -= tuner->pending[stage] > 0;
     record->tries += 1;
     record->gain += (float)gain;
     record->cost += (float)cost;

@@ -40,6 +40,7 @@ typedef struct {
 typedef struct {
     const Tuning *known;
     Tuning learnt;
+    uint32_t pending[STAGE_COUNT]; /* tests that were wanted and have not yet reported */
 } Tuner;
 
 size_t tuning_level(size_t depth, size_t dimension);

@@ -83,7 +83,7 @@ TEST(arith, precise_contains_finer_enclosures) {
             random_point(point, op, &item);
             for (size_t k = 0; k < 3; k++)
                 precise_set_interval(&x[k], interval_point(point[k]));
-            if (op == OP_LOG && fabs(point[0] - 1) > 0.2)
+            if (op == OP_LOG && fabs(log(point[0])) > 1)
                 mpfr_nextabove(&x[0].right);
             precise_apply(&x[3], op, &x[0], &x[1], &x[2]);
             precise_apply(finer, op, &x[0], &x[1], &x[2]);

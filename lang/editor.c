@@ -134,7 +134,8 @@ Editor *editor_open(Completer *completer, void *state) {
     if ((editor->history_path = history_path()))
         libedit.history(editor->history, &event, H_LOAD, editor->history_path);
     libedit.el_set(line_editor, EL_CLIENTDATA, editor);
-    libedit.el_set(line_editor, EL_EDITOR, "emacs");
+    libedit.el_set(line_editor, EL_SIGNAL, 1); /* follows Ctrl-Z and a change of the window */
+libedit.el_set(line_editor, EL_EDITOR, "emacs");
     libedit.el_set(line_editor, EL_PROMPT, give_prompt);
     libedit.el_set(line_editor, EL_HIST, libedit.history, editor->history);
     libedit.el_set(line_editor, EL_ADDFN, "rig-complete", "Complete a name or a field", complete);

@@ -40,7 +40,8 @@ bool condition_decide(bool *truth, Call *call, Value condition);
 Value condition_not(Call *call, Value condition);
 /* Whether all, or any, of a list of conditions hold. */
 Value conditions_join(Call *call, Value list, bool with_and);
-Value value_select(Call *call, Value condition, Value if_true, Value if_false);
+/* a where the condition holds, and b elsewhere. */
+Value value_select(Call *call, Value condition, Value a, Value b);
 
 /* ---- access.c ---- */
 

@@ -11,6 +11,11 @@
 
 %code requires {
 #include "lang/tokens.h"
+/* NOLINTBEGIN(bugprone-macro-parentheses): bison writes these macros. */
+}
+
+%code provides {
+/* NOLINTEND(bugprone-macro-parentheses) */
 }
 
 %code {

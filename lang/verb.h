@@ -88,6 +88,6 @@ bool call_at_numbers(Number **box, Call *call, const char *name, const ScriptMod
 /* The record of the model's `report` values at `at`, a record from at_from_*. If `at` holds only floats, as
  * from at_from_doubles, the reported numbers are floats too. A report that fails is `nothing`, with a
  * warning, so that the result is not lost: this always gives a record. */
-Value call_report(Call *call, const ScriptModel *model, Value at);
+Value call_report(Call *call, const ScriptModel *script, Value at);
 
 #endif

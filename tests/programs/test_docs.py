@@ -50,11 +50,10 @@ def test_every_function_is_in_the_manual():
 
 
 def test_examples():
-    """One that cannot do without an argument says so with an assertion on args, and is only checked."""
+    """The bootstrap takes seconds and runs in test_sampling, so here it is only checked."""
     for path in sorted((ROOT / "examples").glob("*.rig")):
-        needs_argument = re.search(r"^assert len\(args\)", path.read_text(encoding="utf-8"), flags=re.M)
         with like_the_root() as folder:
-            done = run(*["--check"] * bool(needs_argument), path, cwd=folder)
+            done = run(*["--check"] * (path.name == "bootstrap.rig"), path, cwd=folder)
         assert done.returncode == 0, (path.name, done.stderr)
 
 

@@ -131,23 +131,31 @@ typedef struct {
     const ScriptModel *model;
 } Restarter;
 
-/* False unless the value is a record that gives numbers for some parameters, by their own names. */
-static bool change_point(double *point, Value changes, const Model *model) {
+/* False unless the value is a record like a part of `at`. A library may suggest names that its caller lacks.
+ */
+static bool change_point(double *point, Value changes, const ScriptModel *model) {
     size_t used = 0;
-    for (size_t i = 0; i < model->parameters.count && changes.kind == VALUE_RECORD; i++) {
-        const Value entry = record_find(changes, model->parameters.items[i].name);
-        if (value_is_number(entry)) {
-            point[i] = value_to_double(entry);
-            used++;
+    for (size_t g = 0; g < model->groups.count && changes.kind == VALUE_RECORD; g++) {
+        const ParameterGroup *const group = &model->groups.items[g];
+        const Value given = record_find(changes, group->name);
+        const bool is_list = given.kind == VALUE_LIST && list_count(given) == group->count;
+        size_t numbers = 0;
+        for (size_t k = 0; k < group->count; k++) {
+            const Value entry = is_list ? list_get(given, k) : value_retain(given);
+            if (value_is_number(entry)) {
+                point[group->first + k] = value_to_double(entry);
+                numbers++;
+            }
+            value_release(entry);
         }
+        used += numbers == group->count;
     }
     return used > 0 && used == record_count(changes);
 }
 
 static double *reported_restarts(size_t *count, const double *estimates, void *listener) {
     const Restarter *const restarter = listener;
-    const Model *const model = restarter->model->model;
-    const size_t n = model->parameters.count;
+    const size_t n = restarter->model->model->parameters.count;
     const Value at = at_from_doubles(restarter->model, estimates);
     const Value reports = call_report(restarter->call, restarter->model, at),
                 list = record_find(reports, RESTARTS);
@@ -155,12 +163,10 @@ static double *reported_restarts(size_t *count, const double *estimates, void *l
     double *const points = NEW(double, listed *n);
     for (size_t k = 0; k < listed; k++) {
         const Value changes = list_get(list, k);
-        *count += change_point(memcpy(points + *count * n, estimates, n * sizeof *points), changes, model);
+        *count += change_point(memcpy(points + *count * n, estimates, n * sizeof *points), changes,
+                               restarter->model);
         value_release(changes);
     }
-    if (*count < listed)
-        call_warn(restarter->call,
-                  "each of the reported restarts must be a record of numbers for scalar parameters");
     value_release(reports);
     value_release(at);
     return points;

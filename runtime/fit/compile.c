@@ -331,13 +331,20 @@ static StepId compile_expm(Compiler *compiler, const Node *node) {
                       2);
 }
 
+/* The Hessian's row for a probe tells how the gradient moves with the sum. */
+static StepId observe(Plan *plan, StepId sum, bool bent) {
+    plan->steps.items[sum].observed = true;
+    if (!bent)
+        return sum;
+    plan->steps.items[sum].probe = (uint32_t)plan->dimension;
+    return build_add(plan, sum, 1, build_parameter(plan, plan->dimension++));
+}
+
 static StepId compile_sum(Compiler *compiler, const Node *node, bool bent) {
     Plan *const plan = compiler->plan;
     Sum *const sum = plan_allocate(plan, 1, sizeof(Sum));
-    *sum = (Sum){.axis = node->index, .is_minimum = node->kind == NODE_ROW_MIN, .linear = !bent};
+    *sum = (Sum){.axis = node->index, .is_minimum = node->kind == NODE_ROW_MIN};
     sum->row_count = graph_axis_rows(compiler->graph, sum->axis);
-    sum->observed =
-        node->varies && !sum->is_minimum && (bent ? compiler->observes_bent_rows : compiler->observes_rows);
     const StepId term = plain_of(compiler, node->operands[0]);
     const StepId weight = sum->is_minimum ? build_number(plan, 1) : plain_of(compiler, node->operands[1]);
     schedule_rows(&sum->term, plan, build_spread(plan, term), sum->row_count);
@@ -354,13 +361,12 @@ static StepId compile_sum(Compiler *compiler, const Node *node, bool bent) {
         .kind = STEP_SUM, .size = 1, .support = sum->term.steps[sum->term.count - 1].support, .sum = sum};
     const StepId id = build_step(plan, step, reached.items, reached.count);
     free(reached.items);
-    if (!sum->observed || sum->linear)
-        return id;
-    sum->probe = (uint32_t)plan->dimension++;
-    return build_add(plan, id, 1, build_parameter(plan, sum->probe));
+    const bool observed =
+        node->varies && !sum->is_minimum && (bent ? compiler->observes_bent_rows : compiler->observes_rows);
+    return observed ? observe(plan, id, bent) : id;
 }
 
-static StepId compile_unrolled(Compiler *compiler, const UnrolledSum *sum) {
+static StepId compile_unrolled(Compiler *compiler, const UnrolledSum *sum, bool bent) {
     Plan *const plan = compiler->plan;
     StepId *const terms = NEW(StepId, sum->count);
     double *const weights = NEW(double, sum->count);
@@ -374,10 +380,9 @@ static StepId compile_unrolled(Compiler *compiler, const UnrolledSum *sum) {
             terms[k] = build_number(plan, 0);
     }
     const StepId id = build_linear(plan, terms, weights, sum->count);
-    plan->steps.items[id].observed = true;
     free(terms);
     free(weights);
-    return id;
+    return observe(plan, id, bent);
 }
 
 static Scaled compile_node(Compiler *compiler, const Node *node, const Entry *entry) {
@@ -443,7 +448,7 @@ static void mark_uses(Compiler *compiler, const NodeId *nodes, size_t count) {
         }
     }
     compiler->observes_rows = linear_sums > 0;
-    compiler->observes_bent_rows = bent_sums <= PROBE_LIMIT;
+    compiler->observes_bent_rows = bent_sums > 0 && bent_sums <= PROBE_LIMIT;
 }
 
 /* A sum that simplifies to a node that was there before it may come before its terms. */
@@ -457,14 +462,17 @@ static bool terms_are_built(const Compiler *compiler, const UnrolledSum *sum) {
 }
 
 /* The nodes to compile: the roots', and the terms of the unrolled sums that stand in for sums over data. */
-static NodeId *analyse(size_t *count, Compiler *compiler, const NodeId *roots, size_t root_count, Unrolled unrolled) {
+static NodeId *analyse(size_t *count, Compiler *compiler, const NodeId *roots, size_t root_count,
+                       Unrolled unrolled) {
     NodeList nodes = worklist_reach(compiler->graph, roots, root_count, NULL, NULL);
     mark_uses(compiler, nodes.items, nodes.count);
     const size_t reached = nodes.count;
+    /* Sums along an axis come before unrolled ones, and ones that the model is linear in before others. */
+    const bool takes_bent = !compiler->observes_bent_rows && unrolled.count <= PROBE_LIMIT;
     for (const UnrolledSum *sum = unrolled.sums; !compiler->observes_rows && unrolled.count-- > 0; sum++) {
         Entry *const entry = &compiler->entries[sum->node];
-        if (worklist_position((NodeList){nodes.items, reached, reached}, sum->node) == reached || entry->bent ||
-            !graph_node(compiler->graph, sum->node)->varies)
+        if (worklist_position((NodeList){nodes.items, reached, reached}, sum->node) == reached ||
+            (entry->bent && !takes_bent) || !graph_node(compiler->graph, sum->node)->varies)
             continue;
         entry->unrolled = sum;
         compiler->observes_bent_rows = false;
@@ -482,7 +490,8 @@ static NodeId *analyse(size_t *count, Compiler *compiler, const NodeId *roots, s
 }
 
 void plan_compile(Plan *plan, const Model *model, const NodeId *roots, size_t root_count, Unrolled unrolled) {
-    Compiler compiler = {.plan = plan, .graph = model->graph, .entries = NEW(Entry, graph_size(model->graph))};
+    Compiler compiler = {
+        .plan = plan, .graph = model->graph, .entries = NEW(Entry, graph_size(model->graph))};
     plan->dimension = model->parameters.count;
     size_t count;
     NodeId *const nodes = analyse(&count, &compiler, roots, root_count, unrolled);
@@ -495,7 +504,7 @@ void plan_compile(Plan *plan, const Model *model, const NodeId *roots, size_t ro
         entry->scaled = compile_node(&compiler, node, entry);
         entry->built = true;
         if (entry->unrolled != NULL && terms_are_built(&compiler, entry->unrolled)) {
-            entry->scaled = unscaled(compile_unrolled(&compiler, entry->unrolled), 1);
+            entry->scaled = unscaled(compile_unrolled(&compiler, entry->unrolled, entry->bent), 1);
             entry->plain = NO_STEP;
         }
         if (entry->under_log)

@@ -64,6 +64,11 @@ static void forward_expm(const Frame *frame, const Step *step, bool derivatives)
     }
 }
 
+/* Only for such a sum do the outer products of the scores stand for its share of the Hessian. */
+static bool has_scores(const Step *step) {
+    return step->observed && step->probe == 0;
+}
+
 static void forward(const Evaluator *evaluator, const Step *step, EvaluationOrder order) {
     const Frame *const frame = &evaluator->frame;
     const bool derivatives = order != EVALUATE_VALUE && step->active;
@@ -75,8 +80,11 @@ static void forward(const Evaluator *evaluator, const Step *step, EvaluationOrde
     } else if (step->kind == STEP_EXPM) {
         forward_expm(frame, step, derivatives);
     } else if (step->kind == STEP_SUM) {
-        frame->values[step->value] = rows_run(frame->tangents + step->tangent, step->sum, frame,
-                                              derivatives ? order : EVALUATE_VALUE, evaluator->context);
+        const EvaluationOrder own = !derivatives       ? EVALUATE_VALUE
+                                    : has_scores(step) ? order
+                                                       : EVALUATE_HESSIAN;
+        frame->values[step->value] =
+            rows_run(frame->tangents + step->tangent, step->sum, frame, own, evaluator->context);
     } else {
         step_value(frame, step);
         if (derivatives)
@@ -130,7 +138,7 @@ static void reverse(const Frame *frame, const Step *step, EvaluationOrder order)
         return;
     } else if (step->kind == STEP_EXPM) {
         reverse_expm(frame, step);
-    } else if (step->observed && order == EVALUATE_SCORES) {
+    } else if (has_scores(step) && order == EVALUATE_SCORES) {
         reverse_observations(frame, step);
     } else {
         step_adjoint(frame, step, true);
@@ -198,38 +206,53 @@ void evaluator_add_hessian(double *hessian, const Evaluator *evaluator, double f
     }
 }
 
-/* Counts the observations, and adds their scores unless `scores` is NULL. */
-static size_t visit_observations(double *scores, const Evaluator *evaluator) {
+/* An observation also adds its value to the sum, which moves the gradient unless the model is linear in that.
+ */
+static void add_scores_of(double *scores, const Evaluator *evaluator, const Step *step) {
     const Frame *const frame = &evaluator->frame;
     const size_t dimension = evaluator->dimension;
+    double *const shift = step->probe != 0 ? NEW(double, dimension) : NULL;
+    if (shift != NULL)
+        add_hessian_row(shift, evaluator, 1, step->probe);
+    if (step->kind == STEP_SUM)
+        rows_add_scores(scores, dimension, shift, step->sum, frame, evaluator->context);
+    for (size_t k = 0; step->kind == STEP_LINEAR && k < step->operand_count; k++) {
+        const Step *const term = frame_operand(frame, step, k);
+        add_tangents(scores + k * dimension, evaluator, frame->adjoints[step->adjoint], term);
+        if (shift != NULL)
+            frame->dense->scale(scores + k * dimension, frame->values[term->value], shift, dimension, true);
+    }
+    free(shift);
+}
+
+/* Counts the observations, and adds their scores unless `scores` is NULL. */
+static size_t visit_observations(double *scores, const Evaluator *evaluator) {
     ARRAY(size_t) first_rows = {0}; /* by axis; SIZE_MAX until it is met */
     size_t count = 0;
-    for (const Step *step = frame->program->steps; step <= frame_result(frame); step++) {
-        for (size_t k = 0; step->observed && k < step->operand_count; k++, count++)
-            if (scores != NULL && step->active)
-                add_tangents(scores + count * dimension, evaluator, frame->adjoints[step->adjoint],
-                             frame_operand(frame, step, k));
-        if (step->kind != STEP_SUM || !step->sum->observed || !step->active)
+    for (const Step *step = evaluator->plan.shared.steps; step <= frame_result(&evaluator->frame); step++) {
+        if (!step->observed || !step->active)
             continue;
-        Sum *const sum = step->sum;
-        while (first_rows.count <= sum->axis)
-            ARRAY_PUSH(first_rows, SIZE_MAX);
-        if (first_rows.items[sum->axis] == SIZE_MAX) {
-            first_rows.items[sum->axis] = count;
-            count += sum->row_count;
+        size_t first = count;
+        if (step->kind == STEP_SUM) {
+            while (first_rows.count <= step->sum->axis)
+                ARRAY_PUSH(first_rows, SIZE_MAX);
+            size_t *const known = &first_rows.items[step->sum->axis];
+            first = *known = *known == SIZE_MAX ? count : *known;
         }
-        if (scores == NULL)
-            continue;
-        /* A row also adds its value to the sum, which moves the gradient unless the model is linear in it. */
-        double *const shift = sum->linear ? NULL : NEW(double, dimension);
-        if (shift != NULL)
-            add_hessian_row(shift, evaluator, 1, sum->probe);
-        rows_add_scores(scores + first_rows.items[sum->axis] * dimension, dimension, shift, sum, frame,
-                        evaluator->context);
-        free(shift);
+        if (first == count)
+            count += step->kind == STEP_SUM ? step->sum->row_count : step->operand_count;
+        if (scores != NULL)
+            add_scores_of(scores + first * evaluator->dimension, evaluator, step);
     }
     free(first_rows.items);
     return count;
+}
+
+bool evaluator_has_scores(const Evaluator *evaluator) {
+    for (const Step *step = evaluator->plan.shared.steps; step <= frame_result(&evaluator->frame); step++)
+        if (step->active && has_scores(step))
+            return true;
+    return false;
 }
 
 size_t evaluator_observation_count(const Evaluator *evaluator) {

@@ -43,6 +43,8 @@ void evaluator_add_hessian(double *hessian, const Evaluator *evaluator, double f
 /* The rows of the sums over data that the node is made of, one sum after another; sums along one axis count
  * once. If the node adds up none, the terms of its unrolled sums. */
 size_t evaluator_observation_count(const Evaluator *evaluator);
+/* Whether the node is linear in some sum over observations, without which EVALUATE_SCORES is exact. */
+bool evaluator_has_scores(const Evaluator *evaluator);
 /* Adds to row i of `scores` the derivative of the gradient in the weight of observation i. The latest run
  * must have had derivatives. */
 void evaluator_add_scores(double *scores, Evaluator *evaluator);

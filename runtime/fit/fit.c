@@ -146,14 +146,20 @@ static void look_further(Fit *fit, const Problem *problem, const double *start, 
     bool is_there = true;
     for (size_t attempt = 1; attempt < ATTEMPT_LIMIT && is_worth_retrying(fit, start); attempt++)
         is_there = challenge(fit, problem, start, attempt, options);
-    size_t count = 0;
-    double *const points =
-        options->restarts != NULL ? options->restarts(&count, fit->at, options->listener) : NULL;
-    if (count > 0) {
-        const double *const point = best_restart(points, count, fit, problem);
-        is_there = point != NULL && challenge(fit, problem, point, 0, options);
+    /* Restarts depend on the estimates, so a much higher maximum may have better ones again. */
+    double before = -INFINITY;
+    for (size_t round = 0; round < ATTEMPT_LIMIT && options->restarts != NULL; round++) {
+        if (fit->status != FIT_CONVERGED || fit->value < before + RESTART_DROP)
+            break;
+        size_t count = 0;
+        double *const points = options->restarts(&count, fit->at, options->listener);
+        before = fit->value;
+        if (count > 0) {
+            const double *const point = best_restart(points, count, fit, problem);
+            is_there = point != NULL && challenge(fit, problem, point, 0, options);
+        }
+        free(points);
     }
-    free(points);
     if (context_interrupted(problem->context))
         fit->status = FIT_INTERRUPTED;
     else if (!is_there)
@@ -166,7 +172,7 @@ bool fit_run(Fit *fit, const Model *model, const FitOptions *options, const Cont
     Problem problem = problem_of(model, options->unrolled, context);
     double *const start = NEW(double, problem.dimension);
     bool done = read_start(start, model, options, &problem, error);
-    if (done && options->hessian == FIT_SCORES && evaluator_observation_count(problem.objective) == 0)
+    if (done && options->hessian == FIT_SCORES && !evaluator_has_scores(problem.objective))
         done = error_set(error,
                          "hessian = \"scores\" needs a model that is a sum over observations; write it as "
                          "sum(... for x in data), or use \"exact\"");

@@ -21,8 +21,13 @@ typedef struct {
     const Dense *dense;
 } Information;
 
+/* The width of the range, or of as much of it as could matter. */
+static double extent(const Ascent *ascent, const Problem *problem, size_t i) {
+    return fmin(problem->hi[i] - problem->lo[i], 1000 * problem_typical(problem, ascent->at, i));
+}
+
 static FitFlag flag_alone(const Ascent *ascent, const Problem *problem, size_t i, const double *information) {
-    const double width = problem->hi[i] - problem->lo[i];
+    const double width = extent(ascent, problem, i);
     if (width == 0)
         return FIT_FIXED;
     if (ascent->at[i] == problem->lo[i] || ascent->at[i] == problem->hi[i])
@@ -30,9 +35,9 @@ static FitFlag flag_alone(const Ascent *ascent, const Problem *problem, size_t i
     if (!isfinite(information[i]))
         return FIT_NOT_CONCAVE;
     for (size_t k = 0; k < problem->dimension; k++) {
-        const double effect = fabs(information[k]) * width * (problem->hi[k] - problem->lo[k]);
+        const double effect = fabs(information[k]) * width * extent(ascent, problem, k);
         const bool is_held = ascent->at[k] == problem->lo[k] || ascent->at[k] == problem->hi[k];
-        if (!is_held && effect > NO_EFFECT * fmin(1, fabs(ascent->value)))
+        if (!is_held && effect > NO_EFFECT * fmin(1, fabs(ascent->value) + NO_EFFECT))
             return FIT_REGULAR;
     }
     return FIT_NOT_IDENTIFIED;

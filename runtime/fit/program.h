@@ -83,7 +83,9 @@ typedef struct {
         Exponential *exponential;
         Sum *sum;
     };
-    bool observed; /* a STEP_LINEAR whose operands are the observations */
+    /* Of a STEP_SUM, or of a STEP_LINEAR that is an unrolled sum. */
+    bool observed;  /* its terms are observations */
+    uint32_t probe; /* 0, or if the model is not linear in it, a further parameter that is added to it */
     /* Filled in by scheduling. */
     StepId last_user;
     uint32_t run_count;
@@ -107,9 +109,7 @@ struct Sum {
     AxisId axis;
     size_t row_count;
     bool is_minimum;
-    bool observed;     /* its rows are observations */
-    bool linear;       /* the model is a constant times this sum, plus other things */
-    uint32_t probe;    /* if it is observed but not linear: a further parameter, which is added to it */
+
     double multiplier; /* its adjoint, at the latest point */
     RowWork *work;
 };

@@ -247,8 +247,7 @@ double rows_run(double *gradient, Sum *sum, const Frame *shared, EvaluationOrder
         start_work(sum, shared, context);
     if (sum->is_minimum)
         keep_least_row(sum, shared);
-    if (order == EVALUATE_SCORES && !(sum->observed && sum->linear))
-        order = EVALUATE_HESSIAN;
+
     Job job = {.sum = sum, .shared = shared, .context = context, .order = order};
     run_job(&job);
     if (order != EVALUATE_VALUE) {

@@ -41,7 +41,8 @@ def test_influence_however_the_sum_is_written():
     data = [1, 2, 2, 4, 7, 2, 10]
     mean = sum(data) / len(data)
     bodies = ["sum(-(x - mu)^2 for x in xs)", "-sum((x - mu)^2 for x in xs) / 7", "-log(sum((x - mu)^2 for x in xs))",
-              "sum(-(xs[i] - mu)^2 for i in 1:len(xs))", 'sum(-(number(string(x)) - mu)^2 for x in xs)']
+              "sum(-(xs[i] - mu)^2 for i in 1:len(xs))", 'sum(-(number(string(x)) - mu)^2 for x in xs)',
+              "-log(sum((number(string(x)) - mu)^2 for x in xs))"]
     for body in bodies:
         (f,) = values(f"let xs = {{{str(data)[1:-1]}}}\nprint fit {body} over mu in [-50, 50]")
         for got, x in zip(f["influence"]["mu"], data, strict=True):
@@ -222,3 +223,13 @@ def test_examples():
     assert last_number(output("branch_omegas.rig"), "twice the gain") > 10
     assert last_number(output("influence.rig"), "under positive selection") >= 20
     assert 0.85 < last_number(output("coverage.rig", 6), "mean coverage by the Hessian") <= 1
+
+
+def test_gamma_rates_escape_a_shift_by_one_class():
+    trapped, free, best = values("import phylo\n" + BALANCED_TREE + """
+let tree = unroot(newick(clade(1, 64) + ";"))
+let family = fn(tree, aln) = jc69(tree, aln, gamma = 4)
+let at = {t = tree.lengths / 20, alpha = 0.3}
+let m = family(tree, simulate(family, tree, at, sites = 300))
+print (fit m with start = {alpha = 1}).value; print (fit m).value; print (fit m with start = at).value""")
+    assert trapped < best - 1 and abs(free - best) < 1e-6

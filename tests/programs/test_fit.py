@@ -226,10 +226,14 @@ def test_examples():
 
 
 def test_gamma_rates_escape_a_shift_by_one_class():
-    trapped, free, best = values("import phylo\n" + BALANCED_TREE + """
+    """A start that is given turns the restarts off."""
+    rows = values("import phylo\n" + BALANCED_TREE + """
 let tree = unroot(newick(clade(1, 64) + ";"))
 let family = fn(tree, aln) = jc69(tree, aln, gamma = 4)
 let at = {t = tree.lengths / 20, alpha = 0.3}
-let m = family(tree, simulate(family, tree, at, sites = 300))
-print (fit m with start = {alpha = 1}).value; print (fit m).value; print (fit m with start = at).value""")
-    assert trapped < best - 1 and abs(free - best) < 1e-6
+for k in 1:3
+  let m = family(tree, simulate(family, tree, at, sites = 300))
+  print {(fit m with start = {alpha = 1}).value, (fit m).value, (fit m with start = at).value}
+end""")
+    assert any(plain < best - 1 for plain, _, best in rows), rows
+    assert all(abs(restarted - best) < 1e-6 for _, restarted, best in rows), rows

@@ -32,7 +32,7 @@ bool trial_take_slopes(Worker *worker, Trial *trial, const Interval *results) {
         return trial_discard(trial);
     if (!trial_bound(worker, trial, results[JET_VALUE]))
         return false;
-    trial->bottomless = results[JET_VALUE].lo == -INFINITY;
+    trial->plain_lower = results[JET_VALUE].lo;
     trial->decoration = jet_decoration(results);
     for (size_t i = 0; i < worker->dimension; i++)
         trial->slopes[i] = derivative_or_entire(results[JET_GRADIENT + i]);

@@ -2,8 +2,10 @@
 #include "runtime/search/worker.h"
 
 #include <float.h>
+#include <string.h>
 
-enum { MOST_RERUNS = 4, MOST_IMBALANCE = 64 };
+enum { MOST_RERUNS = 4, MOST_IMBALANCE = 64, MOST_PINNED = 12 };
+enum { WILD = 100 }; /* how many times the slopes may promise what the plain enclosure allows */
 
 /* Slightly off the middle, since a minimum at a round number would otherwise lie in many boxes. */
 static const double SHARE = 0.4937;
@@ -96,6 +98,10 @@ static size_t most_influential(const Worker *worker, const Trial *trial) {
             steepest_width = width;
         }
     }
+    if (trial->pinned < n && may_split(worker, trial, trial->pinned) &&
+        relative_width(ends[trial->pinned], &worker->problem->ranges[trial->pinned]) * MOST_IMBALANCE >=
+            most_width)
+        return trial->pinned;
     const bool trusted = steepest < n && most_change < INFINITY;
     return trusted && (trial->inside || steepest_width * MOST_IMBALANCE >= most_width) ? steepest : widest;
 }
@@ -128,6 +134,39 @@ static void prefer_zone_face(double *point, const Worker *worker, const Box *box
             ends_meet(zone->region, box->ends, worker->dimension)) {
             *point = low ? region.lo : region.hi;
             return;
+        }
+    }
+}
+
+bool trial_lacks_guidance(Worker *worker, const Trial *trial) {
+    const size_t n = worker->dimension;
+    if (!trial->wants_slopes || !trial->inside || trial->advice < n || n < 2 || n > MOST_PINNED ||
+        !(trial->plain_lower > -INFINITY) || !ends_are_bounded(trial->box->ends, n))
+        return false;
+    double change = 0;
+    for (size_t i = 0; i < n; i++)
+        change += interval_mag(trial->slopes[i]) * interval_width(trial->box->ends[i]);
+    return trial->decoration < DECORATION_CONTINUOUS ||
+           !(change < WILD * (trial->at_center.lo - trial->plain_lower));
+}
+
+void split_by_pinning(Worker *worker) {
+    const size_t n = worker->dimension, count = worker->chosen_count;
+    double most[BATCH_SIZE];
+    for (size_t i = 0; i < n; i++) {
+        memcpy(worker->probes, worker->ends, count * n * sizeof(Interval));
+        for (size_t k = 0; k < count; k++)
+            worker->probes[k * n + i] = interval_point(interval_mid(worker->ends[k * n + i]));
+        const Interval *const results =
+            evaluator_enclose(&worker->evaluator, TAPE_VALUE, worker->probes, count);
+        for (size_t k = 0; k < count; k++) {
+            Trial *const trial = worker->chosen[k];
+            const double lower = results[k * JET_GRADIENT + JET_VALUE].lo;
+            most[k] = i == 0 ? trial->plain_lower : most[k];
+            if (lower > most[k]) {
+                most[k] = lower;
+                trial->pinned = i;
+            }
         }
     }
 }

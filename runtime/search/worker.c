@@ -68,7 +68,7 @@ static bool is_wanted(Worker *worker, const Trial *trial, Stage stage, double gu
         (stage == STAGE_LAGRANGIAN || stage == STAGE_DESCENT))
         return true;
     /* A box that plain intervals cannot bound may have no end of descendants. */
-    const double worth = stage == STAGE_GROWTH && trial->bottomless ? UNBOUNDED_WORTH : 1;
+    const double worth = stage == STAGE_GROWTH && trial->plain_lower == -INFINITY ? UNBOUNDED_WORTH : 1;
     return !is_parked(worker, trial) &&
            tuner_wants(&worker->task->tuner, stage, trial->level, worth * worker->plain_cost, guessed_cost);
 }
@@ -105,7 +105,7 @@ static bool may_pay(Worker *worker, const Trial *trial, Stage stage, double time
 
 static bool suits_growth(Worker *worker, const Trial *trial) {
     const Box *const box = trial->box;
-    return (trial->bottomless || !ends_are_bounded(box->ends, worker->dimension)) &&
+    return (trial->plain_lower == -INFINITY || !ends_are_bounded(box->ends, worker->dimension)) &&
            growth_applies(box->ends, worker->dimension) && may_pay(worker, trial, STAGE_GROWTH, 5);
 }
 
@@ -190,6 +190,8 @@ static void run_tests(Worker *worker) {
     run_optional(worker, STAGE_HESSIAN, suits_second_order, test_second_order);
     run_optional(worker, STAGE_LEVEL, suits_level_set, test_level_set);
     run_optional(worker, STAGE_STATIONARY, suits_stationarity, test_stationarity);
+    if (worker_choose(worker, trial_lacks_guidance) > 0)
+        split_by_pinning(worker);
 }
 
 /* Takes from a surviving box's centre a start for a local search, and a floor for the lower bound. */
@@ -223,6 +225,7 @@ static void admit(Worker *worker, Box *box) {
                      .clear = true,
                      .wants_slopes = true,
                      .advice = n,
+                     .pinned = n,
                      .at_center = INTERVAL_EMPTY,
                      .center = trial->center,
                      .given = trial->given,

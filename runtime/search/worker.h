@@ -58,7 +58,8 @@ typedef struct {
     bool wants_slopes;     /* the likelihood bound alone will not do */
     bool guessed;          /* it has left a promising point in `center` */
     bool reweighted;       /* `slopes` are a Lagrangian's */
-    bool bottomless;       /* the plain enclosure has no lower end */
+    double plain_lower;    /* the lower end of the plain enclosure */
+    size_t pinned;         /* a coordinate that split_by_pinning chose, or the dimension */
     bool collapsed;        /* some coordinate has just shrunk to a face */
     size_t advice;         /* a coordinate to split at `advised_point`, or the dimension */
     double advised_point;
@@ -171,6 +172,10 @@ bool trial_take_slopes(Worker *worker, Trial *trial, const Interval *results);
 bool trial_bound_by_quadratic(Worker *worker, Trial *trial, const AffineForm *linear);
 bool trial_newton(Worker *worker, Trial *trial, const Interval *ends, const Interval *center_gradient);
 
+/* Where slopes are missing or wildly overestimated, advises the coordinate whose width costs the plain bound
+ * most. */
+bool trial_lacks_guidance(Worker *worker, const Trial *trial);
+void split_by_pinning(Worker *worker);
 /* Decides how a surviving box is to be split. */
 void split_choose(Worker *worker, Trial *trial);
 

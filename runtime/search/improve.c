@@ -137,6 +137,12 @@ static bool search_locally(Search *search, size_t model, const double *start) {
                         candidate.value + goal_tolerance(&goal, candidate.value) < own->polished;
     if (better)
         own->polished = candidate.value;
+    if (better && problem->has_data) {
+        Interval *const probe = search_worker(search, 0, model)->probes;
+        evaluator_probe(probe, problem, candidate.point);
+        own->blur = interval_width(
+            evaluator_enclose(search_evaluator(search, model), TAPE_VALUE, probe, 1)[JET_VALUE]);
+    }
     ARRAY_PUSH(search->candidates, candidate);
     return better;
 }

@@ -4,8 +4,15 @@
 
 /* Costs. A billion is roughly half a second. */
 static const uint64_t RIDGE_PATIENCE = 400000000, ANY_PATIENCE = 40000000000;
+static const uint64_t DATA_PATIENCE = 100000000;
 static const uint64_t TIDY_COST = 40000000, HOPEFUL_TIDY_COST = 2000000000;
-enum { FIRST_TIDY_BOXES = 16, LEAST_TIDY_BOXES = 256, LONE_TIDY_BOXES = 1024, TIDY_BOXES = 4096, HOPEFUL_TIDY_BOXES = 1 << 18 };
+enum {
+    FIRST_TIDY_BOXES = 16,
+    LEAST_TIDY_BOXES = 256,
+    LONE_TIDY_BOXES = 1024,
+    TIDY_BOXES = 4096,
+    HOPEFUL_TIDY_BOXES = 1 << 18
+};
 static const double FIRST_REPORT_SECONDS = 0.1;
 
 static bool user_set_limits(const Search *search) {
@@ -27,13 +34,26 @@ static bool has_stalled(Search *search) {
     state->reviewed_gap = gap;
     /* Around an isolated minimum the gap soon collapses. Along a ridge it falls by a fixed factor for each
      * review, which tells what the end would cost. */
-    const bool flat = !state->models[state->leader].isolated && search->options.method == SEARCH_AUTO;
+    const bool flat = !search->problems[state->leader]->has_data && !state->models[state->leader].isolated &&
+                      search->options.method == SEARCH_AUTO;
     const bool close = state->best < INFINITY && gap < 1e-2 * fmax(1, fabs(state->best));
     const Goal goal = search_goal(search, state->leader);
     const double reviews = log(gap / goal_tolerance(&goal, state->best)) / log(fmax(before / gap, 1.001));
     if (!first && flat && close && (double)cost * pow(4, reviews) > (double)ANY_PATIENCE / 2)
         return true;
     return !first && cost > ANY_PATIENCE && state->open.order == ORDER_BEST && !(gap < 0.99 * before);
+}
+
+/* With interval data in many parameters, the last few per cent of the value's width cost the most. After a
+ * good effort, a gap of little more than the data's own will do. */
+static void accept_blur(Search *search) {
+    SearchState *const state = &search->state;
+    const double blur = state->models[state->leader].blur;
+    if (state->phase != PHASE_VALUE || state->effort.cost < DATA_PATIENCE || !(blur > 0 && blur < INFINITY) ||
+        search->best_of_each)
+        return;
+    const double share = fmin(0.1 * (double)state->effort.cost / (double)DATA_PATIENCE, 2);
+    state->floor = fmin(state->floor, state->best - (1 + share) * blur);
 }
 
 /* Near the limit on memory the search goes depth first, which empties the queue as fast as it fills it. */
@@ -96,6 +116,7 @@ static SearchLimit work(Search *search, QueueOrder usual, uint64_t until) {
                                   ? 0
                                   : (limits->bytes - state->bytes) / (state->bytes / count) / 16;
         search_round(search, allowed < room ? allowed : room);
+        accept_blur(search);
         report_progress(search);
         checkpoint_save(search, false);
     }
@@ -116,7 +137,8 @@ static void begin_phase(Search *search, Phase phase, QueueOrder order) {
  * known to be isolated, since they are then likely to go. */
 static bool tidying_is_over(const Search *search, const Effort *before) {
     const SearchState *const state = &search->state;
-    const bool hopeful = state->floor > -INFINITY && !search->problems[state->leader]->has_data && (state->models[state->leader].isolated || search->options.method == SEARCH_TEXTBOOK);
+    const bool hopeful = state->floor > -INFINITY && !search->problems[state->leader]->has_data &&
+                         (state->models[state->leader].isolated || search->options.method == SEARCH_TEXTBOOK);
     const uint64_t boxes = state->effort.boxes - before->boxes, cost = state->effort.cost - before->cost;
     return state->open.heap.count == 0 || (boxes >= LEAST_TIDY_BOXES && boxes >= before->boxes / 4 &&
                                            (boxes >= (hopeful ? HOPEFUL_TIDY_BOXES : TIDY_BOXES) ||
@@ -133,9 +155,11 @@ static void tidy(Search *search) {
         const size_t clusters = search_certify(search, over);
         if (over)
             return;
-        /* One cluster around the best point can only get a little narrower, which matters with interval data. */
-        const bool settled = clusters == 1 && boxes >= LONE_TIDY_BOXES && !state->models[state->leader].isolated &&
-                             !search->problems[state->leader]->has_data && search->options.method == SEARCH_AUTO;
+        /* One cluster around the best point can only get a little narrower, which matters with interval data.
+         */
+        const bool settled =
+            clusters == 1 && boxes >= LONE_TIDY_BOXES && !state->models[state->leader].isolated &&
+            !search->problems[state->leader]->has_data && search->options.method == SEARCH_AUTO;
         over = work(search, ORDER_WIDEST, before.boxes + boxes) != SEARCH_LIMIT_NONE || settled;
     }
 }

@@ -84,7 +84,8 @@ static void bound_by_likelihood(Worker *worker, Trial *trial) {
     trial->advised_point = verdict.split_point;
     trial->guessed =
         !(verdict.lower + verdict.gap > goal->own_best) && !(verdict.lower + verdict.gap > cutoff);
-    if (worker->problem->sharp)
+    /* With interval data the cut-off lies far above the minimum, and it takes slopes to close in. */
+    if (worker->problem->sharp && !worker->problem->has_data)
         trial->wants_slopes = verdict.gap < SMALL_GAP || box->stalls > PATIENCE + worker->dimension ||
                               verdict.split >= worker->dimension ||
                               (goal_wants_local_optima(goal) && goal->phase > PHASE_VALUE);

@@ -10,6 +10,7 @@
 typedef struct {
     double best, floor; /* as in Goal */
     double polished;    /* the least value that a local search has reached */
+    double blur;        /* the width that interval data give the value there */
     bool funnel_tried;
     bool isolated; /* that point has a zone */
     size_t box_count;

@@ -1,7 +1,6 @@
-/* The tests of Hansen and Ratz's algorithm, as Sainudiin's "Enclosing the maximum likelihood of the simplest
- * DNA model evolving on fixed topologies" lists them: midpoint cut-off, monotonicity, the centred form,
- * concavity and the extended interval Newton step. A box that touches a face is tested only in its other
- * coordinates. */
+/* The tests of Hansen and Ratz's algorithm, as Sainudiin's thesis "Machine Interval Experiments" lists them:
+ * midpoint cut-off, monotonicity, the centred form, concavity and the extended interval Newton step. A box
+ * that touches a face is tested only in its other coordinates. */
 #include "runtime/search/worker.h"
 
 static bool is_concave_inside(Worker *worker, const Trial *trial) {

@@ -6,8 +6,8 @@
 #include "runtime/dag/jet.h"
 #include "runtime/search/likelihood/tabulated.h"
 
-/* With fewer coordinates the general tests are quicker. */
-enum { FEWEST_COORDINATES = 3, MOST_COMPONENTS = 8, MOST_OWN = 5 };
+/* In one dimension the general tests are quicker. */
+enum { FEWEST_COORDINATES = 2, MOST_COMPONENTS = 8, MOST_OWN = 5 };
 
 typedef struct {
     CoordinateSet set;
@@ -21,6 +21,7 @@ typedef struct {
 typedef struct {
     Hull hull;
     size_t parameter_count;
+    double spans[MOST_COORDINATES]; /* of the whole ranges, or 1 */
     ARRAY(Component) components;
 } Components;
 
@@ -186,7 +187,8 @@ static Extent extent(HullWorker *base, size_t i) {
     const Interval range = range_of(worker, i);
     /* A scale is halved at its geometric mean. */
     const double middle = range.lo > 0 ? 1 / (1 + sqrt(range.hi / range.lo)) : 0.5;
-    return (Extent){range.lo < range.hi, fmax(middle, 0.25), worker->slacks[i]};
+    return (Extent){sqrt(interval_width(range) / worker->components->spans[i]), fmax(middle, 0.25),
+                    worker->slacks[i]};
 }
 
 static double straighten(HullWorker *base, size_t i, double rise, double *slope) {
@@ -263,6 +265,10 @@ Hull *component_hull_new(Model *model, const LogSum *sum) {
     *all = (Components){{.class = &component_class, .dimension = coordinates.count},
                         .parameter_count = model->parameters.count};
     memcpy(all->hull.parameter, coordinates.parameter, sizeof coordinates.parameter);
+    for (size_t i = 0; i < coordinates.count; i++) {
+        const double span = interval_width(model->parameters.items[coordinates.parameter[i]].outer);
+        all->spans[i] = span > 0 && span < INFINITY ? span : 1;
+    }
     bool fits = coordinates.count >= FEWEST_COORDINATES &&
                 sum->weights.count <= MOST_TABULATED / 4 >> coordinates.count;
     if (fits)

@@ -122,6 +122,7 @@ bool search_keeps_open(Search *search, Box *box) {
     const size_t n = search->problems[box->model]->dimension;
     if (box->value.lo > goal_cutoff(&goal) || zones_holding(&state->models[box->model].zones, box->ends, n)) {
         search->roots_left -= box->depth == 0;
+        state->effort.boxes += box->depth == 0;
         search_uncount_box(search, box);
         free(box);
         return false;

@@ -1,9 +1,10 @@
 """Published optima, and results that must not depend on threads."""
 
+import random
 import re
 from fractions import Fraction
 
-from support import ROOT, ends, holds, run, values
+from support import ROOT, ends, holds, run, seed, trials, values
 
 PRIMATES = (ROOT / "examples/primates.rig").read_text().split("let best")[0]
 CLASSIC = f'import "{ROOT}/examples/classic.rig"\n'
@@ -104,3 +105,54 @@ def test_every_kernel_agrees():
     for kernel in "portable", "mpfi":
         [result] = values(CLASSIC + "minimize camel", "--kernel", kernel)
         assert near(result["value"], "-1.0316284535") and [p["unique"] for p in result["points"]] == [True, True]
+
+
+def meet(a, b, slack=0):
+    return ends(a)[0] <= ends(b)[1] + slack and ends(b)[0] <= ends(a)[1] + slack
+
+
+def check_same_answer(first, second, script):
+    """The second may be rougher, but must hold the value and each minimiser that the first has proved."""
+    if "infeasible" in (first["status"], second["status"]):
+        assert all(r["value"] is None or ends(r["value"])[1] == float("inf") for r in (first, second)), script
+        return
+    assert meet(first["value"], second["value"], 1e-20), script
+    if first["status"] == "unique":
+        assert any(all(map(meet, first["at"]["x"], point["at"]["x"])) for point in second["points"]), script
+
+
+def test_random_chains():
+    """A tiny product of all parameters hides the chain from the search."""
+    draw = random.Random(seed())
+    for _ in range(trials(4)):
+        pairs = [(1, 2), (2, 3), (3, 4), draw.choice([(4, 1), (2, 4), (3, 3)])]
+        terms = " + ".join(f"x[{i}] * sin({draw.uniform(2, 6):.2f} * x[{j}] + x[{i}]^2) - cos(3 * x[{i}] * x[{j}])" for i, j in pairs)
+        script = "".join(f"model m; param x[4] in [-3, 3]; return {terms}{hidden}; end; minimize m with boxes = 60000\n"
+                         for hidden in ("", " + 1e-40 * prod(x)"))
+        chain, plain = values(script)
+        assert chain["status"] != "stopped", script
+        check_same_answer(chain, plain, script)
+
+
+def test_random_kinks_and_constraints():
+    """Most of these minima lie on kinks, constraints or faces, where the textbook method knows no shortcut."""
+    draw = random.Random(seed())
+
+    def quadratic(n):
+        products = [f"x[{i}] * x[{j}]" for i in range(1, n + 1) for j in range(1, i + 1) if draw.random() < 0.5]
+        return " + ".join(f"{draw.uniform(-1, 1):.2f} * {part}" for part in ["1", *(f"x[{i + 1}]" for i in range(n)), *products])
+
+    unique, count = 0, trials(24)
+    for _ in range(count):
+        n = draw.choice([2, 3])
+        objective = draw.choice(["{}", "max({}, {}, {})", "abs({}) + abs({}) + {}", "max({}, abs({})) + exp({})"])
+        requirements = "".join(f"require {quadratic(n)} <= 0; " for _ in range(draw.randrange(3)))
+        script = (f"model m; param x[{n}] in [-1.1, 1.3]; {requirements}"
+                  f"return {objective.format(*(quadratic(n) for _ in range(3)))}; end\n"
+                  'minimize m with boxes = 20000; minimize m with method = "textbook", boxes = 4000, tol = 1e-3\n'
+                  "minimize m with within = inf, boxes = 20000")
+        auto, textbook, local = values(script)
+        check_same_answer(auto, textbook, script)
+        check_same_answer(auto, local, script)
+        unique += auto["status"] == "unique"
+    assert unique >= count * 2 // 3

@@ -90,10 +90,13 @@ Clusters clusters_of(Box *const *boxes, size_t count, size_t dimension, bool loo
                          .hulls = COPY(bundles.ends.items, bundles.ends.count + 1),
                          .labels = NEW(size_t, bundles.values.count)};
     double *const slack = NEW(double, dimension + 1);
-    for (size_t k = 0; loosely && k < count; k++)
-        for (size_t i = 0; i < dimension; i++)
-            if (interval_is_bounded(boxes[k]->ends[i]))
-                slack[i] += FRINGE / (double)count * interval_width(boxes[k]->ends[i]);
+    for (size_t k = 0; k < count; k++)
+        for (size_t i = 0; i < dimension; i++) {
+            const Interval x = boxes[k]->ends[i];
+            const double width =
+                loosely ? interval_width(x) : fmin(interval_width(x) + 0x1p-50 * interval_mag(x), 0x1p-44);
+            slack[i] += interval_is_bounded(x) ? FRINGE / (double)count * width : 0;
+        }
     clusters.count =
         dimension == 0 ? 1
                        : cluster_merge(clusters.hulls, clusters.labels, clusters.box_count, dimension, slack);

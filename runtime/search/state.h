@@ -130,7 +130,8 @@ typedef struct {
 
 /* Parks every box, in order of model, and returns where each model's begin. The caller frees the array. */
 size_t *search_gather(Search *search);
-/* `loosely` also joins boxes that are only a few widths apart, as the fringe of a flat minimum is. */
+/* Boxes that only rounding errors keep apart are joined. `loosely` also joins boxes that are only a few
+ * widths apart, as the fringe of a flat minimum is. */
 Clusters clusters_of(Box *const *boxes, size_t count, size_t dimension, bool loosely);
 void clusters_clear(Clusters *clusters);
 

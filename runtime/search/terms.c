@@ -64,6 +64,24 @@ static bool find_pieces_of_sum(NodeList *pieces, Reader *reader, const Node *nod
     return few;
 }
 
+/* For a function that rises on all the operands of a maximum or minimum, the same node with the function
+ * inside. */
+static NodeId move_inside(Reader *reader, const Node *function) {
+    Graph *const graph = reader->graph;
+    const Op op = function->op;
+    const Node *const inner = graph_node(graph, function->operands[0]);
+    if ((op != OP_EXP && op != OP_LOG && op != OP_SQRT && op != OP_SQR) || inner->kind != NODE_APPLY ||
+        (inner->op != OP_MAX && inner->op != OP_MIN))
+        return NO_NODE;
+    for (size_t k = 0; k < 2 && op != OP_EXP; k++) {
+        const double least = enclose_on_ranges(reader->model, inner->operands[k], reader->context).lo;
+        if (!(op == OP_LOG ? least > 0 : least >= 0))
+            return NO_NODE;
+    }
+    return graph_binary(graph, inner->op, graph_unary(graph, op, inner->operands[0]),
+                        graph_unary(graph, op, inner->operands[1]));
+}
+
 static bool find_pieces_of_operation(NodeList *pieces, Reader *reader, const Node *node, NodeId scale,
                                      int sign, size_t depth) {
     Graph *const graph = reader->graph;
@@ -76,6 +94,11 @@ static bool find_pieces_of_operation(NodeList *pieces, Reader *reader, const Nod
     if (node->op == OP_ABS && sign > 0) {
         find_pieces(pieces, reader, a, scale, sign, depth);
         find_pieces(pieces, reader, a, graph_unary(graph, OP_NEG, scale), -sign, depth);
+        return true;
+    }
+    const NodeId turned = move_inside(reader, node);
+    if (turned != NO_NODE) {
+        find_pieces(pieces, reader, turned, scale, sign, depth);
         return true;
     }
     if (node->op == OP_ADD || node->op == OP_SUB)

@@ -114,6 +114,8 @@ static void store_rows(const Lanes *lanes, const Block *block, const Store *stor
     } else if (store->kind == STORE_COLUMN) {
         memcpy(lanes->columns[store->target].owned + part * block->rows + span.first_row, values,
                span.rows * sizeof(double));
+    } else if (lanes->parts == PARTS_PLAIN) {
+        memcpy(span.results + store->target + span.first_row, values, span.rows * sizeof(double));
     } else {
         double *const results = span.results + (store->target + span.first_row) * lanes->parts + part;
         for (size_t row = 0; row < span.rows; row++)

@@ -6,9 +6,16 @@
 #include "runtime/search/likelihood.h"
 #include "tests/unit/harness.h"
 
-enum { STATES = 4, MOST_TAXA = 5, MOST_PARAMETERS = 2 * MOST_TAXA, MOST_ROWS = 40 };
+enum {
+    STATES = 4,
+    FEW_TAXA = 5,
+    MOST_TAXA = 8,
+    MOST_PARAMETERS = 2 * MOST_TAXA,
+    FEW_ROWS = 40,
+    MOST_ROWS = 130
+};
 
-typedef enum { JC69, F81, K80, ANY_RATES, UNROLLED, WITH_PRIOR, INTERVAL_DATA, MIXTURE, KIND_COUNT } Kind;
+typedef enum { JC69, F81, K80, ANY_RATES, UNROLLED, WITH_PRIOR, INTERVAL_DATA, MIXTURE, LARGE } Kind;
 
 typedef struct {
     Model *model;
@@ -125,8 +132,8 @@ static NodeId normal_mixture(Builder *builder, AxisId axis) {
 
 static NodeId comb(Builder *builder, AxisId axis) {
     Graph *const graph = builder->graph;
-    const size_t taxa = 2 + harness_below(MOST_TAXA - 1);
-    const double divergence = (double[]){0, 0.1, 0.3, 1}[harness_below(4)];
+    const size_t taxa = builder->kind == LARGE ? MOST_TAXA : 2 + harness_below(FEW_TAXA - 1);
+    const double divergence = builder->kind == LARGE ? 0.7 : (double[]){0, 0.1, 0.3, 1}[harness_below(4)];
     uint32_t ancestor[MOST_ROWS];
     for (size_t row = 0; row < graph_axis_rows(graph, axis); row++)
         ancestor[row] = (uint32_t)harness_below(STATES);
@@ -147,7 +154,7 @@ static Model *random_model(Kind kind) {
         builder.frequencies[k] = kind == F81 ? ratio(graph, (int64_t)k + 1, 10) : ratio(graph, 1, 4);
     builder.rates = random_rates(graph);
     builder.kappa = kind == K80 ? parameter(&builder, (Interval){0, 1000}) : NO_NODE;
-    const size_t rows = 2 + harness_below(kind == UNROLLED ? 6 : MOST_ROWS - 1);
+    const size_t rows = kind == LARGE ? MOST_ROWS : 2 + harness_below(kind == UNROLLED ? 6 : FEW_ROWS - 1);
     const AxisId axis = graph_axis(graph, rows);
     const NodeId log =
         graph_unary(graph, OP_LOG, kind == MIXTURE ? normal_mixture(&builder, axis) : comb(&builder, axis));
@@ -249,9 +256,16 @@ static void check_model(Tally *tally, Kind kind, const Kernel *kernel) {
     model_free(model);
 }
 
+TEST(likelihood, holds_where_the_expansion_is_large) {
+    Tally tally = {0};
+    for (size_t trial = 0; trial < harness_trials(1); trial++)
+        check_model(&tally, LARGE, kernel_best());
+    CU_ASSERT(tally.bounds > 0);
+}
+
 TEST(likelihood, never_passes_a_point_of_the_box) {
     static const char *const kernels[] = {"avx512", "avx2", "portable"};
-    for (Kind kind = 0; kind < KIND_COUNT; kind++) {
+    for (Kind kind = 0; kind < LARGE; kind++) {
         Tally tally = {0};
         for (size_t trial = 0; trial < harness_trials(15) + 6; trial++) {
             const Kernel *const kernel = kernel_named(kernels[trial % COUNT_OF(kernels)]);

@@ -182,15 +182,21 @@ static NodeId selected_rows(Graph *graph, const Node *data, void *state) {
     return id;
 }
 
+NodeId log_sum_select(Graph *graph, NodeId node, const size_t *rows, size_t count) {
+    return graph_map_data(graph, node, selected_rows, &(Selection){graph_axis(graph, count), rows, count});
+}
+
 NodeId log_sum_on_rows(const LogSum *sum, Graph *graph, const size_t *rows, const double *weights,
                        size_t count) {
-    Selection selection = {graph_axis(graph, count), rows, count};
-    const NodeId argument = graph_map_data(graph, sum->terms.items[0].argument, selected_rows, &selection);
+    const NodeId argument = log_sum_select(graph, sum->terms.items[0].argument, rows, count);
+    if (argument == NO_NODE)
+        return NO_NODE;
+    const AxisId axis = graph_node(graph, argument)->axis;
     Column *const column = column_new(count);
     for (size_t k = 0; k < count; k++)
         column_push_double(column, weights[k]);
-    const NodeId logs = graph_row_sum(graph, selection.axis, graph_unary(graph, OP_LOG, argument),
-                                      graph_column(graph, selection.axis, column));
+    const NodeId logs =
+        graph_row_sum(graph, axis, graph_unary(graph, OP_LOG, argument), graph_column(graph, axis, column));
     column_release(column);
     return graph_binary(graph, OP_SUB, sum->rest, logs);
 }

@@ -21,6 +21,8 @@ typedef struct {
 bool log_sum_find(LogSum *sum, Graph *graph, NodeId objective, const Context *context);
 void log_sum_clear(LogSum *sum);
 
+/* The node, which runs along an axis, on only the given rows; they make a new axis. */
+NodeId log_sum_select(Graph *graph, NodeId node, const size_t *rows, size_t count);
 /* For a sum of one term: the objective on only the given rows, with other weights, which are exact. */
 NodeId log_sum_on_rows(const LogSum *sum, Graph *graph, const size_t *rows, const double *weights,
                        size_t count);

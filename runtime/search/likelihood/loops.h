@@ -15,6 +15,7 @@ static inline size_t loops_padded(size_t count) {
 typedef struct {
     /* The product of each row with x. */
     void (*dots)(double *result, const double *matrix, size_t rows, const double *x, size_t length);
+    void (*dots_of_floats)(double *result, const float *matrix, size_t rows, const double *x, size_t length);
     /* The sum of the rows, each times its factor. */
     void (*combine)(double *result, const double *matrix, size_t rows, const double *factors, size_t length);
     /* LOOPS_GROUP such sums at once, one after another; a row's factors lie together. */

@@ -6,20 +6,44 @@
 #define EACH_VECTOR(k, length) for (size_t k = 0; (k) < (length); (k) += LANES_WIDTH)
 #define EACH_OF_GROUP(g) _Pragma("GCC unroll 4") for (size_t g = 0; (g) < LOOPS_GROUP; (g)++)
 
-LANES_OUTLINED void dots(double *result, const double *matrix, size_t rows, const double *x, size_t length) {
+LANES Vec vec_load_floats(const float *from) {
+#if LANES_WIDTH == 8
+    return _mm512_cvtps_pd(_mm256_loadu_ps(from));
+#elif LANES_WIDTH == 4
+    return _mm256_cvtps_pd(_mm_loadu_ps(from));
+#else
+    return *from;
+#endif
+}
+
+/* Exactly one of the two matrices is given, and inlining removes the other. */
+LANES void dots_of_either(double *result, const double *doubles, const float *floats, bool has_floats,
+                          size_t rows, const double *x, size_t length) {
     for (size_t row = 0; row < rows; row += LOOPS_GROUP) {
-        const double *from[LOOPS_GROUP];
+        size_t from[LOOPS_GROUP];
         Vec sums[LOOPS_GROUP];
         EACH_OF_GROUP(g) {
-            from[g] = matrix + (row + g < rows ? row + g : row) * length;
+            from[g] = (row + g < rows ? row + g : row) * length;
             sums[g] = vec_of(0);
         }
         EACH_VECTOR(k, length) {
             const Vec factor = vec_load(x + k);
-            EACH_OF_GROUP(g) sums[g] = vec_fma(vec_load(from[g] + k), factor, sums[g]);
+            EACH_OF_GROUP(g)
+            sums[g] =
+                vec_fma(has_floats ? vec_load_floats(floats + from[g] + k) : vec_load(doubles + from[g] + k),
+                        factor, sums[g]);
         }
         EACH_OF_GROUP(g) if (row + g < rows) result[row + g] = vec_total(sums[g]);
     }
+}
+
+LANES_OUTLINED void dots(double *result, const double *matrix, size_t rows, const double *x, size_t length) {
+    dots_of_either(result, matrix, NULL, false, rows, x, length);
+}
+
+LANES_OUTLINED void dots_of_floats(double *result, const float *matrix, size_t rows, const double *x,
+                                   size_t length) {
+    dots_of_either(result, NULL, matrix, true, rows, x, length);
 }
 
 LANES_OUTLINED void combine(double *result, const double *matrix, size_t rows, const double *factors,
@@ -184,4 +208,4 @@ LANES_OUTLINED void pyramid(double *table, double *faces, size_t dimension) {
 }
 
 #define LOOPS_FUNCTIONS                                                                                      \
-    { dots, combine, combine_group, divide, multiply, add, largest, corners, pyramid }
+    { dots, dots_of_floats, combine, combine_group, divide, multiply, add, largest, corners, pyramid }

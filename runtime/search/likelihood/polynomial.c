@@ -10,6 +10,7 @@
 
 /* Rows times corners; beyond this the expansion alone would take minutes. */
 #define MOST_VALUES ((size_t)1 << 28)
+enum { CACHE_BYTES = 1 << 19 };
 
 typedef struct {
     Hull hull;
@@ -17,7 +18,10 @@ typedef struct {
     Chain chains[MOST_COORDINATES];
     Interval spans[MOST_COORDINATES]; /* of the variables, over the whole domain */
     Expansion expansion;
-    Tape *curvatures; /* each atom's second derivative, then whether all are smooth */
+    Tape *curvatures;          /* each atom's second derivative, then whether all are smooth */
+                               /* Where the coefficients outgrow the cache; each may be NULL. */
+    float *short_coefficients; /* the same, exactly */
+    Tape *rows;                /* the arguments as they were written, from the atoms' values */
 } Polynomial;
 
 typedef struct {
@@ -27,7 +31,7 @@ typedef struct {
     Interval ranges[MOST_COORDINATES]; /* of the variables */
     ChainValues values[MOST_COORDINATES];
     double *coefficients, *factors, *halves;
-    Machine *machine;
+    Machine *machine, *rows;
     Interval curvatures[MOST_COORDINATES + 1];
     bool has_curvatures;
 } PolynomialWorker;
@@ -36,6 +40,8 @@ static void polynomial_free(Hull *hull) {
     Polynomial *const polynomial = (Polynomial *)hull;
     expansion_clear(&polynomial->expansion);
     tape_free(polynomial->curvatures);
+    tape_free(polynomial->rows);
+    free(polynomial->short_coefficients);
     free(hull->noise);
     free(polynomial);
 }
@@ -53,13 +59,15 @@ static HullWorker *worker_new(const Hull *hull, const Context *context) {
                                  .coefficients = memory_aligned(loops_padded(count), sizeof(double)),
                                  .factors = NEW(double, count *LOOPS_GROUP),
                                  .halves = NEW(double, ((size_t)3 << low_bits(hull)) * LOOPS_GROUP),
-                                 .machine = machine_new(polynomial->curvatures, context)};
+                                 .machine = machine_new(polynomial->curvatures, context),
+                                 .rows = polynomial->rows ? machine_new(polynomial->rows, context) : NULL};
     return &worker->worker;
 }
 
 static void worker_free(HullWorker *base) {
     PolynomialWorker *const worker = (PolynomialWorker *)base;
     machine_free(worker->machine);
+    machine_free(worker->rows);
     free(worker->coefficients);
     free(worker->factors);
     free(worker->halves);
@@ -122,8 +130,24 @@ static void products(Group *table, const Group *variables, size_t count) {
             table[((size_t)1 << i) + k] = table[k] * variables[i];
 }
 
+static void rows_by_tape(const PolynomialWorker *worker, double *rows, const double *positions,
+                         size_t count) {
+    const Hull *const hull = worker->worker.hull;
+    for (size_t k = 0; k < count; k++, rows += hull->length, positions += MOST_COORDINATES) {
+        double atoms[MOST_COORDINATES];
+        for (size_t i = 0; i < hull->dimension; i++)
+            atoms[i] = worker->polynomial->variables[i].base + variable_at(worker, i, positions[i]);
+        machine_approximate(rows, worker->rows, atoms, 1);
+        memset(rows + hull->rows, 0, (hull->length - hull->rows) * sizeof *rows);
+    }
+}
+
 static void rows_at(HullWorker *base, double *rows, const double *positions, size_t count) {
     const PolynomialWorker *const worker = (PolynomialWorker *)base;
+    if (worker->rows) {
+        rows_by_tape(worker, rows, positions, count);
+        return;
+    }
     const Expansion *const expansion = &worker->polynomial->expansion;
     const size_t dimension = base->hull->dimension, bits = low_bits(base->hull);
     Group *const low = (Group *)worker->halves, *const high = low + ((size_t)1 << bits),
@@ -154,8 +178,12 @@ static bool weigh(HullWorker *base, double *table, const double *factors) {
     /* With coefficients, factors and monomials each below 1e100, nothing overflows. */
     if (!(base->loops->largest(factors, expansion->length) < 1e90))
         return false;
-    base->loops->dots(worker->coefficients, expansion->coefficients, expansion->monomial_count, factors,
-                      expansion->length);
+    if (worker->polynomial->short_coefficients)
+        base->loops->dots_of_floats(worker->coefficients, worker->polynomial->short_coefficients,
+                                    expansion->monomial_count, factors, expansion->length);
+    else
+        base->loops->dots(worker->coefficients, expansion->coefficients, expansion->monomial_count, factors,
+                          expansion->length);
     const size_t dimension =
         base->hull->dimension > LOOPS_STEP_BITS ? base->hull->dimension : LOOPS_STEP_BITS;
     base->loops->corners(table, dimension, worker->ranges, worker->coefficients, expansion->monomials,
@@ -278,6 +306,41 @@ static bool finish(Polynomial *polynomial, Model *model) {
     return is_moderate;
 }
 
+static NodeId atom_as_parameter(Graph *graph, NodeId id, const NodeId *operands, void *state) {
+    const Polynomial *const polynomial = state;
+    for (size_t i = 0; i < polynomial->hull.dimension; i++)
+        if (polynomial->variables[i].atom == id)
+            return graph_parameter(graph, i);
+    return worklist_rebuild(graph, id, operands);
+}
+
+/* `argument` is NO_NODE unless there is only one. */
+static void spare_the_cache(Polynomial *polynomial, Graph *graph, NodeId argument) {
+    const Expansion *const expansion = &polynomial->expansion;
+    const size_t size = expansion->monomial_count * expansion->length;
+    if (size * sizeof(double) < CACHE_BYTES)
+        return;
+    float *const shortened = memory_aligned(size, sizeof(float));
+    bool is_exact = true;
+    for (size_t k = 0; k < size; k++) {
+        shortened[k] = (float)expansion->coefficients[k];
+        is_exact &= shortened[k] == expansion->coefficients[k];
+    }
+    if (is_exact)
+        polynomial->short_coefficients = shortened;
+    else
+        free(shortened);
+    /* An atom that is a parameter itself would not be rewritten. */
+    for (size_t i = 0; i < polynomial->hull.dimension; i++)
+        argument = polynomial->chains[i].count > 0 ? argument : NO_NODE;
+    if (argument == NO_NODE || graph_node(graph, argument)->axis == NO_AXIS)
+        return;
+    argument = log_sum_select(graph, argument, expansion->sources, expansion->rows);
+    worklist_rewrite(&argument, 1, graph, atom_as_parameter, polynomial);
+    if (argument != NO_NODE)
+        polynomial->rows = tape_new(graph, &argument, 1, polynomial->hull.dimension);
+}
+
 static NodeId merged_objective(const Expansion *expansion, const LogSum *sum, Graph *graph) {
     double *const weights = NEW(double, expansion->rows);
     for (size_t row = 0; row < expansion->rows; row++)
@@ -316,6 +379,7 @@ Hull *polynomial_hull_new(NodeId *objective, Model *model, const LogSum *sum, co
         polynomial_free(&polynomial->hull);
         return NULL;
     }
+    spare_the_cache(polynomial, model->graph, sum->terms.count == 1 ? arguments[0] : NO_NODE);
     if (polynomial->expansion.is_exact && sum->terms.count == 1 &&
         polynomial->expansion.rows < sum->weights.count)
         *objective = merged_objective(&polynomial->expansion, sum, model->graph);

@@ -117,7 +117,8 @@ def nucleotides(folder: Path) -> None:
     preamble = simulated(100, 10000, folder)
     runs = {hessian: fit(preamble, model, hessian) for hessian in ("exact", "hybrid", "scores")}
     ours = runs["exact"]
-    rows: list[list[object]] = [[f'rig, "{hessian}"', *compared(ours, run, run.values()[0])] for hessian, run in runs.items()]
+    rows: list[list[object]] = [[f'rig, "{hessian}"', *compared(ours, run, run.values()[0])]
+                                for hessian, run in runs.items()]
     if iqtree := peer("iqtree2"):
         run = measure([iqtree, "-s", "data.phy", "-te", "data.tree", "-m", "GTR+F+G4", "-nt", "1", "-redo", "-quiet"],
                       cwd=folder)
@@ -131,7 +132,8 @@ def nucleotides(folder: Path) -> None:
     patterns = ours.values()[2] / small.values()[2]
     table("The same with a tenth of the sites (goal: at most 12 times the time for 10 times the patterns)",
           ["patterns", "s", "ratio of patterns", "ratio of times"],
-          [[small.values()[2], small.seconds, "", ""], [ours.values()[2], ours.seconds, patterns, ours.seconds / small.seconds]])
+          [[small.values()[2], small.seconds, "", ""],
+           [ours.values()[2], ours.seconds, patterns, ours.seconds / small.seconds]])
 
 
 def main() -> None:

@@ -134,7 +134,7 @@ StepId build_parameter(Plan *plan, size_t index) {
     const Step step = {.kind = STEP_PARAMETER,
                        .size = 1,
                        .varies = true,
-                       .support = {range, 1, 1},
+                       .support = plan->values_only ? (Support){0} : (Support){range, 1, 1},
                        .parameter = range->first};
     return build_step(plan, step, NULL, 0);
 }

@@ -15,11 +15,12 @@ struct Evaluator {
 };
 
 static Evaluator *evaluator_of_nodes(const Model *model, const NodeId *roots, size_t count, Unrolled unrolled,
-                                     const Context *context) {
+                                     bool values_only, const Context *context) {
     Evaluator *const evaluator = NEW(Evaluator, 1);
     evaluator->context = context;
     evaluator->dimension = model->parameters.count;
     evaluator->plan.dense = dense_for(context->kernel);
+    evaluator->plan.values_only = values_only;
     plan_compile(&evaluator->plan, model, roots, count, unrolled);
     frame_init(&evaluator->frame, &evaluator->plan.shared, NULL, context->kernel);
     evaluator->frame.point = evaluator->point = NEW(double, evaluator->plan.dimension);
@@ -29,7 +30,7 @@ static Evaluator *evaluator_of_nodes(const Model *model, const NodeId *roots, si
 }
 
 Evaluator *evaluator_new(const Model *model, NodeId root, Unrolled unrolled, const Context *context) {
-    return evaluator_of_nodes(model, &root, 1, unrolled, context);
+    return evaluator_of_nodes(model, &root, 1, unrolled, false, context);
 }
 
 void evaluator_free(Evaluator *evaluator) {
@@ -265,7 +266,7 @@ void evaluator_add_scores(double *scores, Evaluator *evaluator) {
 
 void evaluate_nodes(double *entries, const Model *model, const NodeId *nodes, size_t count,
                     const double *point, const Context *context) {
-    Evaluator *const evaluator = evaluator_of_nodes(model, nodes, count, (Unrolled){0}, context);
+    Evaluator *const evaluator = evaluator_of_nodes(model, nodes, count, (Unrolled){0}, true, context);
     evaluator_run(evaluator, point, EVALUATE_VALUE);
     const Step *const result = frame_result(&evaluator->frame);
     memcpy(entries, evaluator->frame.values + result->value, result->size * sizeof *entries);

@@ -177,6 +177,8 @@ bool fit_run(Fit *fit, const Model *model, const FitOptions *options, const Cont
                          "hessian = \"scores\" needs a model that is a sum over observations; write it as "
                          "sum(... for x in data), or use \"exact\"");
     done = done && attempt_fit(fit, &problem, start, 0, options, error);
+    if (!done && context_interrupted(context))
+        error_set(error, "interrupted");
     if (done && options->iteration_limit > 0)
         look_further(fit, &problem, start, options);
     if (done)

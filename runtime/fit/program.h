@@ -117,6 +117,7 @@ struct Sum {
 /* Everything that compiling makes. */
 typedef struct {
     const Dense *dense;
+    bool values_only; /* every support is empty, so that no derivative takes memory */
     size_t dimension; /* with the probes */
     Program shared;
     ARRAY(Step) steps; /* all that were built, before scheduling */

@@ -160,7 +160,8 @@ let family = {family}
 print fit family(tree, simulate(family, tree, {{{", ".join(f"{k} = {v}" for k, v in at.items())}}}, {options}))
 """, "--seed", seed())
     assert f["converged"], family
-    rows = [*zip(f["at"]["t"], f["se"]["t"], lengths), *((f["at"][k], f["se"][k], v) for k, v in at.items() if k != "t")]
+    rows = [*zip(f["at"]["t"], f["se"]["t"], lengths),
+            *((f["at"][k], f["se"][k], v) for k, v in at.items() if k != "t")]
     for estimate, error, wanted in rows:
         assert abs(estimate - wanted) < 4.5 * error < wanted, f"{family}: {float(estimate)} for {wanted}"
 
@@ -171,7 +172,8 @@ def test_simulation_is_recovered():
     check_recovery("cfn", {"t": "tree.lengths"}, 'sites = 20000, type = "binary"')
     check_recovery("cyclic", {"back": 2}, "sites = 20000")
     check_recovery('fn(tree, aln) = protein(tree, aln, "wag")', {"t": "tree.lengths"}, 'sites = 2000, type = "protein"')
-    check_recovery("m1a", {"kappa": 3, "p0": 0.6, "omega0": 0.2}, 'sites = 40000, type = "codon", code = "mitochondrial"')
+    check_recovery("m1a", {"kappa": 3, "p0": 0.6, "omega0": 0.2},
+                   'sites = 40000, type = "codon", code = "mitochondrial"')
 
 
 def test_simulation_keeps_frequencies():

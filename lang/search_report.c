@@ -31,6 +31,8 @@ static void describe_claim(Buffer *buffer, const SearchNotes *notes) {
     buffer_add(buffer, " lies in the interval below, and ");
     if (count == 1 && found->points.items[0].unique)
         buffer_add(buffer, "exactly one point attains it.");
+    else if (found->status == SEARCH_UNIQUE)
+        buffer_add(buffer, "exactly one point attains it, in the first box.");
     else if (count == 1)
         buffer_add(buffer, "any point that attains it lies in the box below.");
     else

@@ -233,14 +233,21 @@ static SearchLimit natural_limit(const SearchResult *result, const Search *searc
                : SEARCH_LIMIT_PRECISION;
 }
 
+/* `within` lists lesser optima too, which do not stand in the way. */
+static bool first_point_is_the_optimum(const SearchResult *result) {
+    for (size_t k = 1; k < result->points.count; k++)
+        if (number_compare(OP_EQUAL, result->points.items[k].value, result->value) != TRUTH_FALSE)
+            return false;
+    return result->points.items[0].unique;
+}
+
 void search_set_status(SearchResult *result) {
     if (result->points.count == 0)
         result->status = SEARCH_INFEASIBLE;
     else if (result->limit != SEARCH_LIMIT_NONE && result->limit != SEARCH_LIMIT_DATA)
         result->status = SEARCH_STOPPED;
     else
-        result->status =
-            result->points.count == 1 && result->points.items[0].unique ? SEARCH_UNIQUE : SEARCH_ENCLOSED;
+        result->status = first_point_is_the_optimum(result) ? SEARCH_UNIQUE : SEARCH_ENCLOSED;
 }
 
 void search_finish(SearchResult *result, Search *search) {

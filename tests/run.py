@@ -115,6 +115,7 @@ def main():
     parser.add_argument("words", nargs="*")
     parser.add_argument("--build", default=ROOT / "build", type=Path)
     parser.add_argument("--jobs", default=len(os.sched_getaffinity(0)), type=int)
+    parser.add_argument("--without", action="append", default=[], metavar="WORD", help="leave out these tests")
     parser.add_argument("--slow", default=0, type=float, help="name the tests that take more seconds than this")
     options = parser.parse_args()
     os.environ["RIG_BUILD"] = str(options.build.resolve())
@@ -123,6 +124,7 @@ def main():
     sys.dont_write_bytecode = True
     sys.path.insert(0, str(ROOT / "tests/programs"))
     tests = [test for test in collect() if not options.words or any(word in test[0] for word in options.words)]
+    tests = [test for test in tests if not any(word in test[0] for word in options.without)]
     totals = {"PASS": 0, "FAIL": 0, "SKIP": 0}
     with concurrent.futures.ProcessPoolExecutor(options.jobs) as pool:
         for name, outcome, detail, seconds in pool.map(attempt, tests):

@@ -83,7 +83,7 @@ void console_attach(Interpreter *interpreter, bool is_interactive) {
     Session *const session = interpreter->session;
     const char *const terminal = getenv("TERM"), *const no_colour = getenv("NO_COLOR");
     const bool can_draw = isatty(STDERR_FILENO) && !(terminal && strcmp(terminal, "dumb") == 0);
-    
+
     survives_interrupts = is_interactive;
     console_wake_on_signal(false);
     interpreter->context.interrupt = &interrupted;

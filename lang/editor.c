@@ -11,12 +11,14 @@
 
 enum { HISTORY_SIZE = 2000, READ_SIZE = 1 << 16, LISTING_WIDTH = 80 };
 
-#define LIBEDIT_FUNCTIONS(X) X(el_init) X(el_end) X(el_gets) X(el_set) X(el_get) X(el_line) X(el_insertstr) X(el_source) X(history_init) X(history_end) X(history)
+#define LIBEDIT_FUNCTIONS(X)                                                                                 \
+    X(el_init)                                                                                               \
+    X(el_end)                                                                                                \
+    X(el_gets) X(el_set) X(el_get) X(el_line) X(el_insertstr) X(el_source) X(history_init) X(history_end)    \
+        X(history)
 #define AS_POINTER(name) __typeof__(name) *(name);
 
-static struct {
-    LIBEDIT_FUNCTIONS(AS_POINTER)
-} libedit;
+static struct { LIBEDIT_FUNCTIONS(AS_POINTER) } libedit;
 
 struct Editor {
     EditLine *line_editor; /* NULL for plain input */
@@ -94,7 +96,8 @@ static unsigned char complete(EditLine *line_editor, int key) {
         qsort(words.items, words.count, sizeof *words.items, compare_words);
         const char *const first = words.items[0], *const last = words.items[words.count - 1];
         text.bytes[text.length = 0] = '\0';
-        for (size_t i = typed; first[i] && strncmp(first + i, last + i, utf8_width(first + i)) == 0; i += utf8_width(first + i))
+        for (size_t i = typed; first[i] && strncmp(first + i, last + i, utf8_width(first + i)) == 0;
+             i += utf8_width(first + i))
             buffer_add_bytes(&text, first + i, utf8_width(first + i));
         const bool lists = text.length == 0 && strcmp(first, last) != 0;
         if (lists)
@@ -135,13 +138,14 @@ Editor *editor_open(Completer *completer, void *state) {
         libedit.history(editor->history, &event, H_LOAD, editor->history_path);
     libedit.el_set(line_editor, EL_CLIENTDATA, editor);
     libedit.el_set(line_editor, EL_SIGNAL, 1); /* follows Ctrl-Z and a change of the window */
-libedit.el_set(line_editor, EL_EDITOR, "emacs");
+    libedit.el_set(line_editor, EL_EDITOR, "emacs");
     libedit.el_set(line_editor, EL_PROMPT, give_prompt);
     libedit.el_set(line_editor, EL_HIST, libedit.history, editor->history);
     libedit.el_set(line_editor, EL_ADDFN, "rig-complete", "Complete a name or a field", complete);
     static const char *const bindings[][2] = {
-        {"^I", "rig-complete"},       {"^R", "em-inc-search-prev"}, {"^W", "ed-delete-prev-word"},
-        {"\\e[3~", "ed-delete-next-char"}, {"\\e[1;5C", "em-next-word"}, {"\\e[1;5D", "ed-prev-word"},
+        {"^I", "rig-complete"},        {"^R", "em-inc-search-prev"},
+        {"^W", "ed-delete-prev-word"}, {"\\e[3~", "ed-delete-next-char"},
+        {"\\e[1;5C", "em-next-word"},  {"\\e[1;5D", "ed-prev-word"},
     };
     for (size_t i = 0; i < COUNT_OF(bindings); i++)
         libedit.el_set(line_editor, EL_BIND, bindings[i][0], bindings[i][1], NULL);
@@ -187,7 +191,8 @@ static bool read_more(Editor *editor) {
     if (count < 0 && errno == EINTR)
         return false;
     if (editor->taken > 0)
-        memmove(editor->ahead.bytes, editor->ahead.bytes + editor->taken, editor->ahead.length -= editor->taken);
+        memmove(editor->ahead.bytes, editor->ahead.bytes + editor->taken,
+                editor->ahead.length -= editor->taken);
     editor->taken = 0;
     editor->has_ended = count <= 0;
     buffer_add_bytes(&editor->ahead, bytes, count > 0 ? (size_t)count : 0);

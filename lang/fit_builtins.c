@@ -5,8 +5,8 @@
 #include "runtime/fit/special.h"
 #include "runtime/io/text.h"
 
-static const SpecialFunction *const SPECIALS[] = {&special_gamma_cdf, &special_gamma_quantile, &special_beta_cdf,
-                                                  &special_beta_quantile};
+static const SpecialFunction *const SPECIALS[] = {&special_gamma_cdf, &special_gamma_quantile,
+                                                  &special_beta_cdf, &special_beta_quantile};
 
 static Value special_of_nodes(Call *call, const SpecialFunction *function) {
     NodeId nodes[3];
@@ -26,13 +26,15 @@ static Value special(Call *call) {
     double arguments[3] = {0};
     for (size_t k = 0; k < function->arity; k++) {
         if (!value_is_number(call->arguments[k]))
-            return call_fail(call, "%s takes numbers, not %s", function->name, value_kind_name(call->arguments[k]));
+            return call_fail(call, "%s takes numbers, not %s", function->name,
+                             value_kind_name(call->arguments[k]));
         arguments[k] = value_to_double(call->arguments[k]);
     }
     const double value = function->evaluate(NULL, NULL, arguments);
     if (!isfinite(value))
-        return call_fail(call, "%s has no finite value here; shapes must be positive, and a probability between 0 and 1",
-                         function->name);
+        return call_fail(
+            call, "%s has no finite value here; shapes must be positive, and a probability between 0 and 1",
+            function->name);
     return value_from_double(value);
 }
 
@@ -53,7 +55,8 @@ static bool scan_numbers(Column *numbers, const char *text, size_t count, Error 
         while (*at != '\0' && !isspace((unsigned char)*at))
             at++;
         if (at == word)
-            return text_error(error, text, word, "the file ends after %zu of %zu numbers", column_count(numbers), count);
+            return text_error(error, text, word, "the file ends after %zu of %zu numbers",
+                              column_count(numbers), count);
         if (!column_push_text(numbers, word, (size_t)(at - word)))
             return text_error(error, text, word, "this should be number %zu of %zu, but is no number",
                               column_count(numbers) + 1, count);
@@ -72,7 +75,8 @@ static Value read_numbers(Call *call) {
     PlainText text = {0};
     Error error = {0};
     Column *const numbers = column_new(0);
-    const bool done = plain_text_load(&text, path, &error) && scan_numbers(numbers, text.bytes, count, &error);
+    const bool done =
+        plain_text_load(&text, path, &error) && scan_numbers(numbers, text.bytes, count, &error);
     const Value result = done ? list_from_column(numbers, false) : call_fail_file(call, path, &error);
     if (!done)
         column_release(numbers);

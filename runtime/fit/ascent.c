@@ -13,7 +13,8 @@ static const double NOISE = 1e-12, NEGLIGIBLE = 1e-19;
 static const double FIRST_BARRIER = 0.1, LAST_BARRIER = 1e-12, BARRIER_FALL = 0.03;
 /* A step may use this share of the way to a constraint, or to a bound that looks like a pole. */
 static const double CONSTRAINT_REACH = 0.995, POLE_REACH = 0.9, WARY_REACH = 0.75;
-/* It may go this many times its distance from the nearer bound, counted as at least a share of a typical size. */
+/* It may go this many times its distance from the nearer bound, counted as at least a share of a typical
+ * size. */
 static const double GROWTH = 3, LEAST_DISTANCE = 0.03;
 
 typedef struct {
@@ -147,8 +148,8 @@ static double constraint_rise(const Climb *climb, size_t j) {
     return climb->quadratic.dense->dot(climb->ascent->normals + j * n, climb->step, n);
 }
 
-/* Where a constraint curves away from the step, moves the trial point back to the slack that was planned. Without
- * this, steps along it would have to be as short as the root of the slack. */
+/* Where a constraint curves away from the step, moves the trial point back to the slack that was planned.
+ * Without this, steps along it would have to be as short as the root of the slack. */
 static void follow_constraint(const Climb *climb, size_t j) {
     const Problem *const problem = climb->problem;
     const Quadratic *const q = &climb->quadratic;

@@ -42,8 +42,8 @@ static bool extend_basis(double *basis, size_t count, size_t n) {
     return rest > 1e-10 * length;
 }
 
-static size_t list_applicants(Applicant *applicants, size_t *leaders, const Problem *problem, const double *weights,
-                              const double *slopes) {
+static size_t list_applicants(Applicant *applicants, size_t *leaders, const Problem *problem,
+                              const double *weights, const double *slopes) {
     const Terms *const terms = problem->terms;
     const size_t n = problem->dimension;
     size_t count = 0;
@@ -116,7 +116,8 @@ Problem *active_lagrangian(const ActiveSet *active, const Problem *problem) {
         NodeId residual = terms->nodes[active->terms[k]];
         if (g < terms->group_count)
             residual = graph_binary(graph, OP_SUB, residual, terms->nodes[active->leaders[g]]);
-        ARRAY_PUSH(parts, graph_binary(graph, OP_MUL, graph_parameter(graph, problem->dimension + k), residual));
+        ARRAY_PUSH(parts,
+                   graph_binary(graph, OP_MUL, graph_parameter(graph, problem->dimension + k), residual));
     }
     const NodeId sum = graph_fold(graph, OP_ADD, parts.items, parts.count);
     free(parts.items);
@@ -142,17 +143,20 @@ bool active_is_complete(const ActiveSet *active, Evaluator *evaluator, const Int
         return false;
     for (size_t g = 0; g < terms->group_count; g++)
         for (size_t t = terms->starts[g]; t < terms->starts[g + 1]; t++)
-            if (t != active->leaders[g] && !is_below(values[t].hi, values[active->leaders[g]].lo, nearby) && !is_active(active, t))
+            if (t != active->leaders[g] && !is_below(values[t].hi, values[active->leaders[g]].lo, nearby) &&
+                !is_active(active, t))
                 return false;
     for (size_t t = terms->first_constraint; t < terms->count; t++)
-        if (!is_below(values[t].hi, 0, nearby) && !is_active(active, t) && !is_active(active, terms->twins[t]))
+        if (!is_below(values[t].hi, 0, nearby) && !is_active(active, t) &&
+            !is_active(active, terms->twins[t]))
             return false;
     return true;
 }
 
 /* A group's largest piece exceeds L's share of it by the sum of weight * (largest - piece), and a residual is
  * at most the shortfall of its piece plus that of the leader, whose weight the residuals must share. */
-bool active_strengths(double *strengths, const ActiveSet *active, const Terms *terms, const Interval *multipliers) {
+bool active_strengths(double *strengths, const ActiveSet *active, const Terms *terms,
+                      const Interval *multipliers) {
     for (size_t k = 0; k < active->count; k++) {
         const size_t g = group_of(terms, active->terms[k]);
         strengths[k] = multipliers[k].lo;
@@ -177,8 +181,8 @@ bool active_strengths(double *strengths, const ActiveSet *active, const Terms *t
 
 /* The change z in the multipliers solves J' z = -gradient. With C near the pseudo-inverse of J', that gives
  * z = -C gradient + (I - C J') z, which bounds z if the last matrix is a contraction. */
-bool active_widen_multipliers(Interval *multipliers, size_t count, const Interval *gradient, const Interval *hessian,
-                              size_t size, Coordinates coordinates) {
+bool active_widen_multipliers(Interval *multipliers, size_t count, const Interval *gradient,
+                              const Interval *hessian, size_t size, Coordinates coordinates) {
     const Interval *const rows = hessian + (size - count) * size;
     double *const gram = NEW(double, 2 * count * count + 1), *const inverse = gram + count * count;
     Interval *const products = NEW(Interval, count + 1);

@@ -1,5 +1,5 @@
-/* The terms that are active at a minimum, and their Lagrangian. With a leading piece chosen in each group, each
- * other active term has a residual (a piece minus its leader, or a constraint) and a multiplier:
+/* The terms that are active at a minimum, and their Lagrangian. With a leading piece chosen in each group,
+ * each other active term has a residual (a piece minus its leader, or a constraint) and a multiplier:
  *
  *     L(x, y) = term[0] + the leaders + the sum of y[k] residual[k](x).
  *
@@ -27,12 +27,13 @@ bool active_is_complete(const ActiveSet *active, Evaluator *evaluator, const Int
 /* Finds strengths >= 0 such that the objective is at least L(x, y) + the sum of strengths[k] |residual[k](x)|
  * on the whole domain, for every y in `multipliers`. False if their signs do not allow it. Needs upward
  * rounding. */
-bool active_strengths(double *strengths, const ActiveSet *active, const Terms *terms, const Interval *multipliers);
+bool active_strengths(double *strengths, const ActiveSet *active, const Terms *terms,
+                      const Interval *multipliers);
 
-/* Widens `multipliers` to hold every y that makes L stationary in the free coordinates somewhere on a box, from
- * L's gradient and Hessian (of that size) over the box and the given multipliers. False unless the residuals'
- * gradients are proved independent there. Needs upward rounding. */
-bool active_widen_multipliers(Interval *multipliers, size_t count, const Interval *gradient, const Interval *hessian,
-                              size_t size, Coordinates coordinates);
+/* Widens `multipliers` to hold every y that makes L stationary in the free coordinates somewhere on a box,
+ * from L's gradient and Hessian (of that size) over the box and the given multipliers. False unless the
+ * residuals' gradients are proved independent there. Needs upward rounding. */
+bool active_widen_multipliers(Interval *multipliers, size_t count, const Interval *gradient,
+                              const Interval *hessian, size_t size, Coordinates coordinates);
 
 #endif

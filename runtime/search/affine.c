@@ -46,7 +46,8 @@ bool affine_narrow(const AffineForm *form, Interval *box, Interval *gaps, double
     if (!(lower > -INFINITY && cutoff < INFINITY))
         return true;
     for (size_t i = 0; i < form->dimension; i++) {
-        /* `lower` was rounded down from a sum with this very term, so the other terms are at least the rest. */
+        /* `lower` was rounded down from a sum with this very term, so the other terms are at least the rest.
+         */
         const Interval term = term_of(form, box, i), slope = form->slopes[i];
         const double room = cutoff - lower + term.lo;
         if (term.hi <= room)

@@ -1,5 +1,5 @@
-/* Bounds of the form f(x) in base + slopes . (x - center), which every centred form comes down to. All of this
- * needs upward rounding. */
+/* Bounds of the form f(x) in base + slopes . (x - center), which every centred form comes down to. All of
+ * this needs upward rounding. */
 #ifndef RIG_SEARCH_AFFINE_H
 #define RIG_SEARCH_AFFINE_H
 
@@ -26,13 +26,14 @@ static inline Interval interval_offset(Interval x, double center) {
     return interval_sub(x, interval_point(center));
 }
 
-/* Baumann's centre in one coordinate: the point of x that gives the mean value form its greatest lower bound. */
+/* Baumann's centre in one coordinate: the point of x that gives the mean value form its greatest lower bound.
+ */
 double affine_best_center(Interval x, Interval slope);
 
 Interval affine_range(const AffineForm *form, const Interval *box);
-/* Shrinks the box, keeping each point where the form may be at most the cut-off; false if none is left. `lower`
- * is the lower end of affine_range. Where the points left in coordinate i lie on both sides of an open gap,
- * gaps[i] becomes that gap unless it is a wider one already. */
+/* Shrinks the box, keeping each point where the form may be at most the cut-off; false if none is left.
+ * `lower` is the lower end of affine_range. Where the points left in coordinate i lie on both sides of an
+ * open gap, gaps[i] becomes that gap unless it is a wider one already. */
 bool affine_narrow(const AffineForm *form, Interval *box, Interval *gaps, double lower, double cutoff);
 
 enum { MOST_PIECES = 4 };

@@ -12,9 +12,9 @@ typedef struct {
     uint32_t model;
     uint32_t split; /* NO_SPLIT: the box is to be examined whole */
     uint32_t depth;
-    uint8_t reruns; /* how often in a row it was examined whole */
-    uint8_t stalls; /* for how many generations the likelihood bound has gained little */
-    bool final;     /* splitting it is impossible or pointless */
+    uint8_t reruns;  /* how often in a row it was examined whole */
+    uint8_t stalls;  /* for how many generations the likelihood bound has gained little */
+    bool final;      /* splitting it is impossible or pointless */
     Interval ends[]; /* one for each parameter, and then the likelihood bound's memo */
 } Box;
 

@@ -51,14 +51,17 @@ const double *evaluator_approximate(Evaluator *evaluator, TapeKind kind, const d
 void evaluator_probe(Interval *probe, const Problem *problem, const double *point) {
     for (size_t i = 0; i < problem->dimension; i++) {
         const Range *const range = &problem->ranges[i];
-        probe[i] = interval_is_empty(range->inner) ? range->outer : interval_point(clamp_to(point[i], range->inner));
+        probe[i] =
+            interval_is_empty(range->inner) ? range->outer : interval_point(clamp_to(point[i], range->inner));
     }
 }
 
 double evaluator_upper_bound(Evaluator *evaluator, const Interval *box) {
-    if (evaluator->problem->constrained && !violation_is_absent(evaluator_enclose(evaluator, TAPE_VIOLATION, box, 1)))
+    if (evaluator->problem->constrained &&
+        !violation_is_absent(evaluator_enclose(evaluator, TAPE_VIOLATION, box, 1)))
         return INFINITY;
     const Interval *const results = evaluator_enclose(evaluator, TAPE_VALUE, box, 1);
-    const bool defined = jet_decoration(results) >= DECORATION_DEFINED && !interval_is_empty(results[JET_VALUE]);
+    const bool defined =
+        jet_decoration(results) >= DECORATION_DEFINED && !interval_is_empty(results[JET_VALUE]);
     return defined ? results[JET_VALUE].hi : INFINITY;
 }

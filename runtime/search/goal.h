@@ -53,7 +53,8 @@ static inline bool goal_parks(const Goal *goal, const Box *box, size_t dimension
     if (goal->phase == PHASE_VALUE)
         return box->value.lo >= goal_threshold(goal);
     if (goal->phase == PHASE_LOCAL)
-        return interval_is_bounded(box->value) && interval_width(box->value) <= goal_tolerance(goal, box->value.lo);
+        return interval_is_bounded(box->value) &&
+               interval_width(box->value) <= goal_tolerance(goal, box->value.lo);
     if (goal->phase != PHASE_WIDTH)
         return false;
     for (size_t i = 0; i < dimension; i++)

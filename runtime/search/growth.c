@@ -1,5 +1,6 @@
-/* Write an unbounded coordinate as its finite end times s, or one that ends at 0 as its other end over s, for some
- * s >= 1. Each node then gets two monomials c s^p that bound it wherever it is defined, beside a plain interval. */
+/* Write an unbounded coordinate as its finite end times s, or one that ends at 0 as its other end over s, for
+ * some s >= 1. Each node then gets two monomials c s^p that bound it wherever it is defined, beside a plain
+ * interval. */
 #include "runtime/search/growth.h"
 
 enum { MOST_SCALED = 16 }; /* coordinates that are tried */
@@ -64,14 +65,16 @@ static Bounds negative(Bounds x) {
 
 /* The largest product of ends. One with an unknown end that is certainly negative does not count. */
 static Monomial product_above(Bounds a, Bounds b) {
-    const Monomial ends[4][2] = {{a.above, b.above}, {a.negated, b.negated}, {a.above, b.negated}, {a.negated, b.above}};
+    const Monomial ends[4][2] = {
+        {a.above, b.above}, {a.negated, b.negated}, {a.above, b.negated}, {a.negated, b.above}};
     Monomial result = UNKNOWN;
     bool first = true;
     for (size_t k = 0; k < 4; k++) {
         const double sign = k < 2 ? 1 : -1;
         if (sign * ends[k][0].c * ends[k][1].c == -INFINITY)
             continue;
-        result = first ? times(ends[k][0], ends[k][1], sign) : larger(result, times(ends[k][0], ends[k][1], sign));
+        result =
+            first ? times(ends[k][0], ends[k][1], sign) : larger(result, times(ends[k][0], ends[k][1], sign));
         first = false;
     }
     return result;
@@ -98,7 +101,8 @@ static Bounds size_of(Bounds x) {
 }
 
 static Interval at(Op op, double x, double exponent) {
-    return isfinite(x) ? interval_apply(op, interval_point(x), interval_point(exponent), INTERVAL_ENTIRE) : INTERVAL_ENTIRE;
+    return isfinite(x) ? interval_apply(op, interval_point(x), interval_point(exponent), INTERVAL_ENTIRE)
+                       : INTERVAL_ENTIRE;
 }
 
 /* For a power that rises wherever x may lie. */
@@ -119,7 +123,8 @@ static Bounds exponential(Bounds x) {
     if (x.above.c < 0 && x.above.p > 0)
         result.above = monomial(at(OP_EXP, x.above.c, 0).hi, fmax(ceil(x.above.c * x.above.p), -1e4));
     if (x.negated.c < 0 && x.negated.p > 0)
-        result.negated = monomial(-at(OP_EXP, -x.negated.c, 0).lo, -fmax(ceil(x.negated.c * x.negated.p), -1e4));
+        result.negated =
+            monomial(-at(OP_EXP, -x.negated.c, 0).lo, -fmax(ceil(x.negated.c * x.negated.p), -1e4));
     return result;
 }
 
@@ -176,7 +181,8 @@ static Monomial better(Monomial m, double constant) {
 
 /* Lets the monomials and a plain enclosure improve each other. An empty one says nothing here. */
 static Bounds reconcile(Bounds x, Interval plain) {
-    const Interval both = interval_intersect(derivative_or_entire(plain), (Interval){-supremum(x.negated), supremum(x.above)});
+    const Interval both =
+        interval_intersect(derivative_or_entire(plain), (Interval){-supremum(x.negated), supremum(x.above)});
     x.plain = derivative_or_entire(both);
     return (Bounds){better(x.above, x.plain.hi), better(x.negated, -x.plain.lo), x.plain};
 }
@@ -187,7 +193,8 @@ static Bounds plain_bounds(Interval x) {
 
 static Bounds operation_bounds(const Growth *growth, const Step *step) {
     const Bounds a = growth->steps[step->operands[0]].bounds, b = growth->steps[step->operands[1]].bounds;
-    const Interval plain = interval_apply(step->node->op, a.plain, b.plain, growth->steps[step->operands[2]].bounds.plain);
+    const Interval plain =
+        interval_apply(step->node->op, a.plain, b.plain, growth->steps[step->operands[2]].bounds.plain);
     return reconcile(apply(step->node->op, a, b), interval_intersect(plain, step->known));
 }
 
@@ -199,7 +206,8 @@ static Bounds bounds_at_row(const Growth *growth, const Step *step, size_t row) 
     case NODE_PARAMETER:
         return growth->parameters[node->index];
     case NODE_COLUMN:
-        return plain_bounds((Interval){-column_negated_lower(node->column)[row], column_upper(node->column)[row]});
+        return plain_bounds(
+            (Interval){-column_negated_lower(node->column)[row], column_upper(node->column)[row]});
     case NODE_APPLY:
         return operation_bounds(growth, step);
     default:
@@ -216,18 +224,21 @@ static Bounds sum_over_rows(Growth *growth, const Step *total) {
                 step->bounds = bounds_at_row(growth, step, row);
                 growth->cost++;
             }
-        const Bounds term = growth->steps[total->operands[0]].bounds, weight = growth->steps[total->operands[1]].bounds;
+        const Bounds term = growth->steps[total->operands[0]].bounds,
+                     weight = growth->steps[total->operands[1]].bounds;
         result = added(result, reconcile(product(term, weight), interval_mul(term.plain, weight.plain)));
     }
     return reconcile(result, result.plain);
 }
 
-/* `learn` keeps the plain enclosures for later passes, which is right only if this one covers the whole box. */
+/* `learn` keeps the plain enclosures for later passes, which is right only if this one covers the whole box.
+ */
 static double pass(Growth *growth, bool learn) {
     for (Step *step = growth->steps; step < growth->steps + growth->count; step++) {
         if (step->node->axis != NO_AXIS)
             continue;
-        step->bounds = step->node->kind == NODE_ROW_SUM ? sum_over_rows(growth, step) : bounds_at_row(growth, step, 0);
+        step->bounds =
+            step->node->kind == NODE_ROW_SUM ? sum_over_rows(growth, step) : bounds_at_row(growth, step, 0);
         step->known = learn ? step->bounds.plain : step->known;
     }
     growth->cost += growth->count;
@@ -244,7 +255,8 @@ static bool ends_at_zero(Interval x) {
 
 /* The coordinate is its end times s^power if it `leads`, and otherwise anywhere between that and its end. */
 static Bounds scaled(Interval x, bool leads) {
-    const double end = reaches_infinity(x) ? interval_mig(x) : interval_mag(x), power = reaches_infinity(x) ? 1 : -1;
+    const double end = reaches_infinity(x) ? interval_mig(x) : interval_mag(x),
+                 power = reaches_infinity(x) ? 1 : -1;
     const Bounds size = {{end, power}, {-end, leads ? power : 0}, x.hi > 0 ? x : interval_neg(x)};
     return x.hi > 0 ? size : negative(size);
 }
@@ -320,7 +332,8 @@ static void read_graph(void *argument, Problem *problem) {
     for (size_t k = 0; k < growth->count; k++) {
         const Node *const node = growth->steps[k].node = graph_node(graph, ids[k]);
         for (size_t j = 0; j < 3 && node->operand_count > 0; j++)
-            growth->steps[k].operands[j] = position_of(ids, k, node->operands[j < node->operand_count ? j : 0]);
+            growth->steps[k].operands[j] =
+                position_of(ids, k, node->operands[j < node->operand_count ? j : 0]);
         while (node->kind == NODE_ROW_SUM && growth->rows.count <= node->index)
             ARRAY_PUSH(growth->rows, 0);
         if (node->kind == NODE_ROW_SUM)

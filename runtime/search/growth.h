@@ -1,5 +1,5 @@
-/* A lower bound on boxes that reach infinity or end at 0, where plain intervals meet inf - inf or 0 * inf however
- * small the box. It compares how fast the parts of an expression grow. */
+/* A lower bound on boxes that reach infinity or end at 0, where plain intervals meet inf - inf or 0 * inf
+ * however small the box. It compares how fast the parts of an expression grow. */
 #ifndef RIG_SEARCH_GROWTH_H
 #define RIG_SEARCH_GROWTH_H
 

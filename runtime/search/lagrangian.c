@@ -52,7 +52,8 @@ static double useful_accuracy(const Worker *worker) {
     for (size_t t = 0; t < worker->problem->terms->count; t++) {
         double spread = minimax->values[t];
         for (size_t i = 0; i < worker->dimension && spread > -INFINITY; i++)
-            spread += fabs(minimax->slopes[t * worker->dimension + i]) * interval_width(minimax->steps[i]) / 2;
+            spread +=
+                fabs(minimax->slopes[t * worker->dimension + i]) * interval_width(minimax->steps[i]) / 2;
         bend = fmax(bend, minimax->values[t] / spread);
     }
     return fmin(2e-3, bend / 20);

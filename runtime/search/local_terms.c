@@ -1,5 +1,5 @@
-/* Each step solves the terms' linear model plus a BFGS estimate of the Lagrangian's curvature, within a box that
- * follows the length of the steps, and is cut back until an exact penalty function falls. */
+/* Each step solves the terms' linear model plus a BFGS estimate of the Lagrangian's curvature, within a box
+ * that follows the length of the steps, and is cut back until an exact penalty function falls. */
 #include "runtime/search/local.h"
 
 #include <string.h>
@@ -40,10 +40,12 @@ static void limit_steps(Minimax *minimax, const Problem *problem, const double *
 }
 
 /* An interior point method never quite reaches a face, so a step that comes close is taken all the way. */
-static void place(double *result, const Minimax *minimax, const Problem *problem, const double *point, double length) {
+static void place(double *result, const Minimax *minimax, const Problem *problem, const double *point,
+                  double length) {
     for (size_t i = 0; i < problem->dimension; i++) {
         const Interval room = range_room(&problem->ranges[i]);
-        const double x = point[i] + length * minimax->step[i], near = 1e-7 * interval_width(minimax->steps[i]);
+        const double x = point[i] + length * minimax->step[i],
+                     near = 1e-7 * interval_width(minimax->steps[i]);
         result[i] = !isfinite(x) ? point[i] : x - room.lo < near ? room.lo : room.hi - x < near ? room.hi : x;
     }
 }
@@ -108,7 +110,8 @@ static void update_curvature(Descent *d) {
     seen = share * seen + (1 - share) * expected;
     for (size_t i = 0; i < n; i++)
         for (size_t j = 0; j < n; j++)
-            d->curvature[i * n + j] += d->change[i] * d->change[j] / seen - d->image[i] * d->image[j] / expected;
+            d->curvature[i * n + j] +=
+                d->change[i] * d->change[j] / seen - d->image[i] * d->image[j] / expected;
 }
 
 static void guess_curvature(Descent *d) {

@@ -218,8 +218,8 @@ static bool find_changes(Work *w, double target) {
     for (size_t i = 0; i < n; i++) {
         const Pair *const low = &bounds[2 * i], *const high = low + 1;
         w->matrix[i * n + i] += low->dual / low->slack + high->dual / high->slack;
-        w->change[i] =
-            target / low->slack - target / high->slack - w->linear[i] - dot(w->curvature + i * n, w->position, n);
+        w->change[i] = target / low->slack - target / high->slack - w->linear[i] -
+                       dot(w->curvature + i * n, w->position, n);
     }
     for (size_t g = 0; g < w->group_count; g++)
         add_group_to_system(w, g, target);
@@ -236,7 +236,8 @@ static bool find_changes(Work *w, double target) {
         }
         const double along_mean = dot(w->means + g * n, w->change, n);
         for (size_t r = w->starts[g]; r < w->starts[g + 1]; r++)
-            w->pairs[r].slack_change = excess / total + (along_mean - dot(w->row_slopes + r * n, w->change, n));
+            w->pairs[r].slack_change =
+                excess / total + (along_mean - dot(w->row_slopes + r * n, w->change, n));
     }
     for (size_t i = 0; i < n; i++) {
         bounds[2 * i].slack_change = w->change[i];
@@ -289,5 +290,6 @@ size_t minimax_solve(Minimax *minimax, const double *curvature, double accuracy)
     }
     for (size_t i = 0; i < n; i++)
         minimax->step[i] = w->middle[i] + w->radius[i] * w->position[i];
-    return 4 * w->terms->count * n + iterations * (w->row_count * (n * n / 2 + 4 * n + 20) + n * n * n / 6 + 60 * n);
+    return 4 * w->terms->count * n +
+           iterations * (w->row_count * (n * n / 2 + 4 * n + 20) + n * n * n / 6 + 60 * n);
 }

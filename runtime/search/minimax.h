@@ -1,5 +1,5 @@
-/* The linear or quadratic programme that a problem in terms becomes near a point, solved in plain doubles by an
- * interior point method. Nothing here is proved: it only chooses steps and the weights of a Lagrangian. */
+/* The linear or quadratic programme that a problem in terms becomes near a point, solved in plain doubles by
+ * an interior point method. Nothing here is proved: it only chooses steps and the weights of a Lagrangian. */
 #ifndef RIG_SEARCH_MINIMAX_H
 #define RIG_SEARCH_MINIMAX_H
 

@@ -29,7 +29,8 @@ typedef struct {
 
 typedef ARRAY(Choice) Choices;
 
-/* Extends the choices from `first` on by each point that keeps them within reach; false if they get too many. */
+/* Extends the choices from `first` on by each point that keeps them within reach; false if they get too many.
+ */
 static bool extend_choices(Choices *choices, size_t first, const SearchResult *part, double within) {
     const size_t end = choices->count;
     const double best = number_to_interval(part->value).hi;
@@ -47,8 +48,8 @@ static bool extend_choices(Choices *choices, size_t first, const SearchResult *p
     return true;
 }
 
-static void add_point(SearchResult *result, const Parts *parts, const SearchResult *results, const Choices *choices,
-                      size_t choice, Precision precision) {
+static void add_point(SearchResult *result, const Parts *parts, const SearchResult *results,
+                      const Choices *choices, size_t choice, Precision precision) {
     SearchPoint point = {.value = number_from_integer(0), .unique = true};
     for (size_t k = 0; k < parts->count; k++)
         point.dimension += parts->items[k].positions.count;
@@ -81,7 +82,8 @@ static int compare_choices(const void *a, const void *b) {
     return (x->point > y->point) - (x->point < y->point);
 }
 
-void parts_combine(SearchResult *result, const Parts *parts, SearchResult *results, double within, Precision precision) {
+void parts_combine(SearchResult *result, const Parts *parts, SearchResult *results, double within,
+                   Precision precision) {
     Choices choices = {0};
     ARRAY_PUSH(choices, (Choice){0});
     size_t first = 0;
@@ -94,7 +96,8 @@ void parts_combine(SearchResult *result, const Parts *parts, SearchResult *resul
         }
         first = end;
         replace(&result->value, number_apply(OP_ADD, result->value, part->value, NULL, precision));
-        if (part->limit != SEARCH_LIMIT_NONE && (result->limit == SEARCH_LIMIT_NONE || part->limit < result->limit))
+        if (part->limit != SEARCH_LIMIT_NONE &&
+            (result->limit == SEARCH_LIMIT_NONE || part->limit < result->limit))
             result->limit = part->limit;
     }
     qsort(choices.items + first, choices.count - first, sizeof(Choice), compare_choices);

@@ -17,7 +17,7 @@ typedef struct {
     size_t *starts;          /* group g is the terms from starts[g] to before starts[g + 1] */
     size_t first_constraint; /* they run to the end */
     size_t *twins;           /* for a constraint, one that is its negative, so that both are 0; else 0 */
-    bool *straight; /* for a constraint: whether it is affine */
+    bool *straight;          /* for a constraint: whether it is affine */
 } Terms;
 
 /* NULL if the problem has neither convex kinks nor constraints, or too many of them. */

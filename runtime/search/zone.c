@@ -23,7 +23,8 @@ const Zone *zones_holding(const Zones *zones, const Interval *box, size_t dimens
     return NULL;
 }
 
-/* Where a stationary point lies on a constraint, or as good as, a point of the domain beside it takes its place. */
+/* Where a stationary point lies on a constraint, or as good as, a point of the domain beside it takes its
+ * place. */
 static bool anchor_seed(Proof *proof) {
     Zone *const zone = proof->zone;
     const Problem *const problem = proof->objective->problem;
@@ -131,7 +132,7 @@ static ZoneOutcome prove_barren(Proof *proof) {
         zone->lagrangian && proof->size <= DENSE_DIMENSION && ends_are_bounded(proof->trial, proof->size);
     const Interval *const results = hopeful ? proof_expand_on_trial(proof) : NULL;
     return results && proof_allow_for_other_minima(proof, results) && curves_down(proof) ? ZONE_PROVED
-                                                                                   : ZONE_FAILED;
+                                                                                         : ZONE_FAILED;
 }
 
 static ZoneOutcome prove(Proof *proof) {
@@ -143,8 +144,8 @@ static ZoneOutcome prove(Proof *proof) {
     if (!find_strengths(proof))
         return ZONE_POINT;
     memcpy(zone->core, zone->seed, proof->n * sizeof(Interval));
-    const bool proved =
-        proof_grow_region(proof) && (!proof->weak || proof_allow_for_weak_faces(proof)) && core_is_inside(proof);
+    const bool proved = proof_grow_region(proof) && (!proof->weak || proof_allow_for_weak_faces(proof)) &&
+                        core_is_inside(proof);
     return proved ? ZONE_PROVED : ZONE_POINT;
 }
 

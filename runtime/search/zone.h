@@ -1,5 +1,6 @@
-/* A zone is a region of the ranges in which exactly one point of the domain has the least value. That point is
- * a local minimum of the whole problem, and lies in the zone's tiny core. A search drops the boxes in a zone.
+/* A zone is a region of the ranges in which exactly one point of the domain has the least value. That point
+ * is a local minimum of the whole problem, and lies in the zone's tiny core. A search drops the boxes in a
+ * zone.
  *
  * A zone can be proved again from its core and region alone, so those are all that a saved search needs. */
 #ifndef RIG_SEARCH_ZONE_H
@@ -16,14 +17,16 @@ typedef struct {
     bool repeats; /* it has no minimum of its own, and only serves to drop boxes */
 
     /* The core comes from the one stationary point that a smooth function has in the seed, along the free
-     * coordinates. The function is the objective, or a Lagrangian whose multipliers are further coordinates. */
+     * coordinates. The function is the objective, or a Lagrangian whose multipliers are further coordinates.
+     */
     Problem *lagrangian; /* NULL for the objective */
     Interval *seed;
     Side *sides;
     uint32_t *free;
     size_t free_count;
-    /* NULL unless the zone is anchored or the slope on some face may be 0. Then the Hessian is at least this diagonal on the region,
-     * which bounds how far the minimum may lie from the seed. It is 0 where the minimum stays on its face. */
+    /* NULL unless the zone is anchored or the slope on some face may be 0. Then the Hessian is at least this
+     * diagonal on the region, which bounds how far the minimum may lie from the seed. It is 0 where the
+     * minimum stays on its face. */
     double *stiffness;
     bool anchored; /* the seed is only a point of the domain, beside a constraint whose multiplier may be 0 */
 } Zone;
@@ -51,13 +54,13 @@ void zone_clear(Zone *zone);
 const Zone *zones_holding(const Zones *zones, const Interval *box, size_t dimension);
 
 enum { SPARSE_DIMENSION = 100 }; /* beyond it, dense interval Newton steps are avoided */
-enum { GUARD_BITS = 16 }; /* beyond the precision of a result, against rounding on the way to it */
+enum { GUARD_BITS = 16 };        /* beyond the precision of a result, against rounding on the way to it */
 
 /* Encloses the minimum and its value as narrowly as that precision allows. */
 void zone_sharpen(Precise *at, Precise *value, const Zone *zone, Evaluator *evaluator, Precision precision);
 
-/* For a zone with stiffness, from the slopes at its seed: a bound on how far the value may lie below the seed's,
- * and with that on how far a coordinate may lie from it. These need upward rounding. */
+/* For a zone with stiffness, from the slopes at its seed: a bound on how far the value may lie below the
+ * seed's, and with that on how far a coordinate may lie from it. These need upward rounding. */
 double zone_drift_energy(const Zone *zone, const Interval *slopes, size_t n);
 double zone_drift(const Zone *zone, size_t i, double energy);
 

@@ -8,7 +8,9 @@
 double zone_drift_energy(const Zone *zone, const Interval *slopes, size_t n) {
     double energy = 0;
     for (size_t i = 0; i < n; i++) {
-        const double deficit = zone->sides[i] != SIDE_FREE ? -zone_inward(slopes[i], zone->sides[i]) : zone->anchored ? interval_mag(slopes[i]) : 0;
+        const double deficit = zone->sides[i] != SIDE_FREE ? -zone_inward(slopes[i], zone->sides[i])
+                               : zone->anchored            ? interval_mag(slopes[i])
+                                                           : 0;
         if (zone->stiffness[i] > 0 && deficit > 0)
             energy += deficit * deficit / zone->stiffness[i];
     }
@@ -27,14 +29,16 @@ static void widen(Precise *x, Interval by) {
     precise_clear(&addend);
 }
 
-ROUNDED static void widen_by_drift(Precise *at, Precise *value, const Zone *zone, const Precise *gradient, size_t n) {
+ROUNDED static void widen_by_drift(Precise *at, Precise *value, const Zone *zone, const Precise *gradient,
+                                   size_t n) {
     Interval *const slopes = NEW(Interval, n);
     for (size_t i = 0; i < n; i++)
         slopes[i] = derivative_or_entire(precise_to_interval(&gradient[i]));
     const double energy = zone_drift_energy(zone, slopes, n);
     for (size_t i = 0; i < n; i++) {
         const double reach = zone_drift(zone, i, energy);
-        widen(&at[i], (Interval){zone->sides[i] == SIDE_LOWER ? 0 : -reach, zone->sides[i] == SIDE_UPPER ? 0 : reach});
+        widen(&at[i], (Interval){zone->sides[i] == SIDE_LOWER ? 0 : -reach,
+                                 zone->sides[i] == SIDE_UPPER ? 0 : reach});
     }
     widen(value, (Interval){-energy, 0});
     free(slopes);

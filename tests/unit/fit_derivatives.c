@@ -1,5 +1,5 @@
-/* The evaluator's gradients and Hessians against central differences of the lowered model in MPFI, which shares no
- * derivative with it. */
+/* The evaluator's gradients and Hessians against central differences of the lowered model in MPFI, which
+ * shares no derivative with it. */
 #include <string.h>
 
 #include "runtime/dag/tape.h"
@@ -113,13 +113,14 @@ static Derivatives by_evaluator(const Case *c, const Context *context, Evaluatio
     return d;
 }
 
-static void check_close(const char *name, const char *part, const double *got, const double *wanted, size_t count) {
+static void check_close(const char *name, const char *part, const double *got, const double *wanted,
+                        size_t count) {
     double scale = 1;
     for (size_t k = 0; k < count; k++)
         scale = fmax(scale, fabs(wanted[k]));
     for (size_t k = 0; k < count; k++)
-        CHECK(fabs(got[k] - wanted[k]) <= TOLERANCE * scale, "%s: %s[%zu] is %.17g, not %.17g", name, part, k, got[k],
-              wanted[k]);
+        CHECK(fabs(got[k] - wanted[k]) <= TOLERANCE * scale, "%s: %s[%zu] is %.17g, not %.17g", name, part, k,
+              got[k], wanted[k]);
 }
 
 /* Frees the case. */
@@ -199,7 +200,15 @@ TEST(fit, products_of_every_shape) {
     }
 }
 
-typedef enum { REVERSIBLE, EQUAL_EIGENVALUES, NEARLY_EQUAL, IRREVERSIBLE, DEFECTIVE, DECAYING, MATRIX_KINDS } MatrixKind;
+typedef enum {
+    REVERSIBLE,
+    EQUAL_EIGENVALUES,
+    NEARLY_EQUAL,
+    IRREVERSIBLE,
+    DEFECTIVE,
+    DECAYING,
+    MATRIX_KINDS
+} MatrixKind;
 
 /* Depends on x[0] and x[1]. */
 static NodeId rate_matrix(Case *c, size_t n, MatrixKind kind) {
@@ -232,8 +241,8 @@ static NodeId random_leaf(const Case *c, AxisId axis, size_t n) {
         table[k] = number(c, k / n == n || k / n == k % n);
     for (size_t row = 0; row < graph_axis_rows(c->graph, axis); row++)
         codes[row] = (uint32_t)(row == 1 && harness_below(2) ? n : harness_below(n));
-    const NodeId leaf =
-        graph_lookup(c->graph, axis, codes, graph_pack(c->graph, (Shape){2, (uint32_t)n + 1, (uint32_t)n}, table));
+    const NodeId leaf = graph_lookup(c->graph, axis, codes,
+                                     graph_pack(c->graph, (Shape){2, (uint32_t)n + 1, (uint32_t)n}, table));
     free(table);
     free(codes);
     return leaf;
@@ -243,7 +252,8 @@ static NodeId site_probability(const Case *c, size_t n, NodeId partial) {
     NodeId *const shares = NEW(NodeId, n);
     for (size_t k = 0; k < n; k++)
         shares[k] = k == 0 ? c->x[0] : number(c, 1 / (double)n);
-    const NodeId probability = graph_matmul(c->graph, graph_pack(c->graph, (Shape){1, (uint32_t)n, 1}, shares), partial);
+    const NodeId probability =
+        graph_matmul(c->graph, graph_pack(c->graph, (Shape){1, (uint32_t)n, 1}, shares), partial);
     free(shares);
     return probability;
 }
@@ -252,12 +262,13 @@ static void check_tree(size_t n, MatrixKind kind, double scale) {
     Case instance = case_new(4), *const c = &instance;
     const AxisId axis = graph_axis(c->graph, 3);
     const NodeId matrix = rate_matrix(c, n, kind);
-    const NodeId lower = graph_expm_scaled(c->graph, matrix, DO(MUL, number(c, scale), DO(DIV, c->x[2], c->x[1])));
+    const NodeId lower =
+        graph_expm_scaled(c->graph, matrix, DO(MUL, number(c, scale), DO(DIV, c->x[2], c->x[1])));
     const NodeId upper = graph_expm_scaled(c->graph, matrix, c->x[3]);
     const NodeId cherry = DO(MUL, graph_matmul(c->graph, lower, random_leaf(c, axis, n)),
                              graph_matmul(c->graph, upper, random_leaf(c, axis, n)));
-    const NodeId root =
-        DO(MUL, graph_matmul(c->graph, upper, cherry), graph_matmul(c->graph, lower, random_leaf(c, axis, n)));
+    const NodeId root = DO(MUL, graph_matmul(c->graph, upper, cherry),
+                           graph_matmul(c->graph, lower, random_leaf(c, axis, n)));
     char name[64];
     snprintf(name, sizeof name, "matrix %d of order %zu at time %g", (int)kind, n, scale);
     check_case(c, graph_row_sum(c->graph, axis, CALL(LOG, site_probability(c, n, root)), number(c, 1)), name);
@@ -292,6 +303,7 @@ TEST(fit, mixtures_below_the_smallest_double) {
     const NodeId mixture = DO(ADD, DO(ADD, site_probability(c, 2, partials[0]), tail),
                               DO(MUL, c->x[1], site_probability(c, 2, partials[1])));
     const NodeId sum = graph_row_sum(c->graph, axis, CALL(LOG, mixture), number(c, 1));
-    const NodeId unrolled = CALL(LOG2, DO(POW, graph_at_row(c->graph, site_probability(c, 2, partials[1]), 0), number(c, 3)));
+    const NodeId unrolled =
+        CALL(LOG2, DO(POW, graph_at_row(c->graph, site_probability(c, 2, partials[1]), 0), number(c, 3)));
     check_case(c, DO(ADD, sum, unrolled), "underflow");
 }

@@ -139,7 +139,8 @@ static void run_rows(double *results, const Lanes *lanes, const Block *block, co
                 load_columns(lanes, block, frame, row, rows);
             lanes->run(frame->registers, frame->lanes, boxes * rows, block->code.items, block->code.count);
             for (size_t box = 0; box < boxes; box++) {
-                const Span span = {first + box, row, rows, results ? results + (first + box) * stride : NULL};
+                double *const own = results ? results + (first + box) * stride : NULL;
+                const Span span = {first + box, row, rows, own};
                 for (const Store *store = block->stores.items;
                      store < block->stores.items + block->stores.count; store++)
                     for (size_t part = 0; part < lanes->parts; part++)

@@ -21,7 +21,7 @@ void majorant_worker_free(MajorantWorker *worker);
 bool majorants_prepare(MajorantWorker *worker, const Interval *box);
 /* The bound at each corner of the node's own coordinates. */
 const double *majorant_corners(const MajorantWorker *worker, NodeId node);
-Interval majorant_preimage(const MajorantWorker *worker, size_t i, Interval positions);
+Interval majorant_preimage(const MajorantWorker *worker, size_t i, Interval wanted);
 Extent majorant_extent(const MajorantWorker *worker, size_t i);
 double majorant_straighten(const MajorantWorker *worker, size_t i, double rise, double *slope);
 

@@ -20,7 +20,7 @@ typedef struct {
 } Mixture;
 
 size_t mixture_memo_size(const Hull *hull);
-void mixture_init(Mixture *mixture, HullWorker *hull);
+void mixture_init(Mixture *mixture, HullWorker *worker);
 void mixture_clear(Mixture *mixture);
 
 /* Starts on the hull's current box from the corners and shares that were best on a box like it. */

@@ -11,11 +11,11 @@
 
 enum { HISTORY_SIZE = 2000, READ_SIZE = 1 << 16, LISTING_WIDTH = 80 };
 
-#define LIBEDIT_FUNCTIONS(X)                                                                                 \
-    X(el_init)                                                                                               \
-    X(el_end)                                                                                                \
-    X(el_gets) X(el_set) X(el_get) X(el_line) X(el_insertstr) X(el_source) X(history_init) X(history_end)    \
-        X(history)
+// clang-format off
+#define LIBEDIT_FUNCTIONS(X) \
+    X(el_init) X(el_end) X(el_gets) X(el_set) X(el_get) X(el_line) X(el_insertstr) X(el_source) \
+    X(history_init) X(history_end) X(history)
+// clang-format on
 #define AS_POINTER(name) __typeof__(name) *(name);
 
 static struct { LIBEDIT_FUNCTIONS(AS_POINTER) } libedit;

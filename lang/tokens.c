@@ -13,25 +13,20 @@ typedef enum {
     WORD_VERB,        /* before something that can only be its subject */
 } WordUse;
 
-#define KEYWORDS(X)                                                                                          \
-    X("let", LET, RESERVED)                                                                                  \
-    X("fn", FN, RESERVED)                                                                                    \
-    X("for", FOR, RESERVED)                                                                                  \
-    X("in", IN, RESERVED)                                                                                    \
-    X("if", IF, RESERVED)                                                                                    \
-    X("then", THEN, RESERVED) X("else", ELSE, RESERVED) X("end", END, RESERVED) X("and", AND, RESERVED)      \
-        X("or", OR, RESERVED) X("not", NOT, RESERVED) X("over", OVER, RESERVED) X("with", WITH, RESERVED)    \
-            X("return", RETURN, RESERVED) X("print", PRINT, RESERVED) X("assert", ASSERT, RESERVED)          \
-                X("start", START, INFIX) X("weight", WEIGHT, INFIX) X("to", TO, INFIX)                       \
-                    X("import", IMPORT, STATEMENT) X("write", WRITE, STATEMENT) X("plot", PLOT, STATEMENT)   \
-                        X("require", REQUIRE, STATEMENT) X("help", HELP, STATEMENT)                          \
-                            X("model", MODEL, DECLARATION) X("param", PARAM, DECLARATION)                    \
-                                X("report", REPORT, DECLARATION) X("set", SET, DECLARATION)                  \
-                                    X("enclose", VERB, VERB) X("minimize", VERB, VERB)                       \
-                                        X("maximize", VERB, VERB) X("verify", VERB, VERB)                    \
-                                            X("solve", VERB, VERB) X("region", VERB, VERB)                   \
-                                                X("integrate", VERB, VERB) X("sample", VERB, VERB)           \
-                                                    X("fit", VERB, VERB)
+// clang-format off
+#define KEYWORDS(X) \
+    X("let", LET, RESERVED) X("fn", FN, RESERVED) X("for", FOR, RESERVED) X("in", IN, RESERVED) \
+    X("if", IF, RESERVED) X("then", THEN, RESERVED) X("else", ELSE, RESERVED) X("end", END, RESERVED) \
+    X("and", AND, RESERVED) X("or", OR, RESERVED) X("not", NOT, RESERVED) X("over", OVER, RESERVED) \
+    X("with", WITH, RESERVED) X("return", RETURN, RESERVED) X("print", PRINT, RESERVED) \
+    X("assert", ASSERT, RESERVED) X("start", START, INFIX) X("weight", WEIGHT, INFIX) X("to", TO, INFIX) \
+    X("import", IMPORT, STATEMENT) X("write", WRITE, STATEMENT) X("plot", PLOT, STATEMENT) \
+    X("require", REQUIRE, STATEMENT) X("help", HELP, STATEMENT) X("model", MODEL, DECLARATION) \
+    X("param", PARAM, DECLARATION) X("report", REPORT, DECLARATION) X("set", SET, DECLARATION) \
+    X("enclose", VERB, VERB) X("minimize", VERB, VERB) X("maximize", VERB, VERB) X("verify", VERB, VERB) \
+    X("solve", VERB, VERB) X("region", VERB, VERB) X("integrate", VERB, VERB) X("sample", VERB, VERB) \
+    X("fit", VERB, VERB)
+// clang-format on
 
 #define AS_WORD(word, token, use) word,
 #define AS_MEANING(word, token, use) {TOKEN_##token, WORD_##use, sizeof(word) - 1},

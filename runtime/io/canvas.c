@@ -12,20 +12,17 @@
 #include "runtime/io/output.h"
 #include "runtime/memory.h"
 
-#define CAIRO_FUNCTIONS(X)                                                                                   \
-    X(arc)                                                                                                   \
-    X(clip)                                                                                                  \
-    X(create)                                                                                                \
-    X(destroy)                                                                                               \
-    X(fill_preserve) X(image_surface_create) X(line_to) X(move_to) X(new_path) X(new_sub_path) X(paint)      \
-        X(pdf_surface_create_for_stream) X(rectangle) X(reset_clip) X(restore) X(rotate) X(save) X(scale)    \
-            X(select_font_face) X(set_font_size) X(set_line_cap) X(set_line_join) X(set_line_width)          \
-                X(set_source_rgba) X(show_text) X(status) X(status_to_string) X(stroke_preserve)             \
-                    X(surface_destroy) X(surface_finish) X(surface_status) X(surface_write_to_png_stream)    \
-                        X(svg_surface_create_for_stream) X(text_extents) X(translate) X(font_options_create) \
-                            X(font_options_destroy) X(font_options_set_antialias)                            \
-                                X(font_options_set_hint_metrics) X(font_options_set_hint_style)              \
-                                    X(set_font_options)
+// clang-format off
+#define CAIRO_FUNCTIONS(X) \
+    X(arc) X(clip) X(create) X(destroy) X(fill_preserve) X(image_surface_create) X(line_to) X(move_to) \
+    X(new_path) X(new_sub_path) X(paint) X(pdf_surface_create_for_stream) X(rectangle) X(reset_clip) \
+    X(restore) X(rotate) X(save) X(scale) X(select_font_face) X(set_font_size) X(set_line_cap) \
+    X(set_line_join) X(set_line_width) X(set_source_rgba) X(show_text) X(status) X(status_to_string) \
+    X(stroke_preserve) X(surface_destroy) X(surface_finish) X(surface_status) \
+    X(surface_write_to_png_stream) X(svg_surface_create_for_stream) X(text_extents) X(translate) \
+    X(font_options_create) X(font_options_destroy) X(font_options_set_antialias) \
+    X(font_options_set_hint_metrics) X(font_options_set_hint_style) X(set_font_options)
+// clang-format on
 
 static struct {
 #define DECLARE(name) __typeof__(cairo_##name) *(name);

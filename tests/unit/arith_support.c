@@ -300,18 +300,19 @@ static bool is_defined(Op op, double a, double b) {
     }
 }
 
+UnaryOracle *const unary_oracles[OP_COUNT] = {
+    [OP_NEG] = mpfr_neg,        [OP_SQR] = mpfr_sqr,         [OP_SQRT] = mpfr_sqrt,
+    [OP_ABS] = mpfr_abs,        [OP_EXP] = mpfr_exp,         [OP_EXPM1] = mpfr_expm1,
+    [OP_LOG] = mpfr_log,        [OP_LOG1P] = mpfr_log1p,     [OP_LOG2] = mpfr_log2,
+    [OP_LOG10] = mpfr_log10,    [OP_SIN] = mpfr_sin,         [OP_COS] = mpfr_cos,
+    [OP_TAN] = mpfr_tan,        [OP_ASIN] = mpfr_asin,       [OP_ACOS] = mpfr_acos,
+    [OP_ATAN] = mpfr_atan,      [OP_SINH] = mpfr_sinh,       [OP_COSH] = mpfr_cosh,
+    [OP_TANH] = mpfr_tanh,      [OP_ASINH] = mpfr_asinh,     [OP_ACOSH] = mpfr_acosh,
+    [OP_ATANH] = mpfr_atanh,    [OP_ERF] = mpfr_erf,         [OP_ERFC] = mpfr_erfc,
+    [OP_LGAMMA] = mpfr_lngamma, [OP_DIGAMMA] = mpfr_digamma, [OP_FLOOR] = mpfr_rint_floor,
+    [OP_CEIL] = mpfr_rint_ceil};
+
 bool oracle_value(mpfr_ptr y, Op op, const double point[3]) {
-    static int (*const unary[OP_COUNT])(mpfr_ptr, mpfr_srcptr, mpfr_rnd_t) = {
-        [OP_NEG] = mpfr_neg,        [OP_SQR] = mpfr_sqr,         [OP_SQRT] = mpfr_sqrt,
-        [OP_ABS] = mpfr_abs,        [OP_EXP] = mpfr_exp,         [OP_EXPM1] = mpfr_expm1,
-        [OP_LOG] = mpfr_log,        [OP_LOG1P] = mpfr_log1p,     [OP_LOG2] = mpfr_log2,
-        [OP_LOG10] = mpfr_log10,    [OP_SIN] = mpfr_sin,         [OP_COS] = mpfr_cos,
-        [OP_TAN] = mpfr_tan,        [OP_ASIN] = mpfr_asin,       [OP_ACOS] = mpfr_acos,
-        [OP_ATAN] = mpfr_atan,      [OP_SINH] = mpfr_sinh,       [OP_COSH] = mpfr_cosh,
-        [OP_TANH] = mpfr_tanh,      [OP_ASINH] = mpfr_asinh,     [OP_ACOSH] = mpfr_acosh,
-        [OP_ATANH] = mpfr_atanh,    [OP_ERF] = mpfr_erf,         [OP_ERFC] = mpfr_erfc,
-        [OP_LGAMMA] = mpfr_lngamma, [OP_DIGAMMA] = mpfr_digamma, [OP_FLOOR] = mpfr_rint_floor,
-        [OP_CEIL] = mpfr_rint_ceil};
     static int (*const binary[OP_COUNT])(mpfr_ptr, mpfr_srcptr, mpfr_srcptr, mpfr_rnd_t) = {
         [OP_ADD] = mpfr_add,     [OP_SUB] = mpfr_sub,  [OP_MUL] = mpfr_mul,
         [OP_DIV] = mpfr_div,     [OP_POWN] = mpfr_pow, [OP_POW] = mpfr_pow,
@@ -324,8 +325,8 @@ bool oracle_value(mpfr_ptr y, Op op, const double point[3]) {
     mpfr_set_d(a, p == 0 ? 0 : p, MPFR_RNDN);
     mpfr_set_d(b, q, MPFR_RNDN);
     mpfr_set_d(c, r, MPFR_RNDN);
-    if (unary[op])
-        unary[op](y, a, MPFR_RNDN);
+    if (unary_oracles[op])
+        unary_oracles[op](y, a, MPFR_RNDN);
     else if (binary[op])
         binary[op](y, a, b, MPFR_RNDN);
     else if (op == OP_FMA)

@@ -33,6 +33,9 @@ double random_member(Interval x);
 /* A member of each argument; NaN for an empty one. */
 void random_point(double point[3], Op op, const Case *item);
 
+/* MPFR's own function for an operation, or NULL. */
+typedef int UnaryOracle(mpfr_ptr, mpfr_srcptr, mpfr_rnd_t);
+extern UnaryOracle *const unary_oracles[OP_COUNT];
 /* The value by MPFR alone, to nearest at the precision of the result; false where op is undefined. */
 bool oracle_value(mpfr_ptr result, Op op, const double point[3]);
 /* Whether every way gives the narrowest interval of doubles. */

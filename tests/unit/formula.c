@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "tests/unit/arith_support.h"
 #include "tests/unit/harness.h"
 
 enum { ROWS = 5, STEP_EXPONENT = -90, TAYLOR_TERMS = 110, TEXT_SIZE = 4096 };
@@ -29,8 +30,6 @@ struct Formula {
     Formula *parts[4];
 };
 
-typedef int UnaryOracle(mpfr_ptr, mpfr_srcptr, mpfr_rnd_t);
-
 static int log_gamma(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t rounding) {
     if (mpfr_sgn(x) > 0)
         return mpfr_lngamma(result, x, rounding);
@@ -42,17 +41,12 @@ static int sign_of(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t rounding) {
     return mpfr_set_si(result, mpfr_sgn(x), rounding);
 }
 
-static UnaryOracle *const unary_oracles[OP_ADD] = {
-    [OP_NEG] = mpfr_neg,       [OP_SQR] = mpfr_sqr,     [OP_SQRT] = mpfr_sqrt,
-    [OP_ABS] = mpfr_abs,       [OP_EXP] = mpfr_exp,     [OP_EXPM1] = mpfr_expm1,
-    [OP_LOG] = mpfr_log,       [OP_LOG1P] = mpfr_log1p, [OP_LOG2] = mpfr_log2,
-    [OP_LOG10] = mpfr_log10,   [OP_SIN] = mpfr_sin,     [OP_COS] = mpfr_cos,
-    [OP_TAN] = mpfr_tan,       [OP_ASIN] = mpfr_asin,   [OP_ACOS] = mpfr_acos,
-    [OP_ATAN] = mpfr_atan,     [OP_SINH] = mpfr_sinh,   [OP_COSH] = mpfr_cosh,
-    [OP_TANH] = mpfr_tanh,     [OP_ASINH] = mpfr_asinh, [OP_ACOSH] = mpfr_acosh,
-    [OP_ATANH] = mpfr_atanh,   [OP_ERF] = mpfr_erf,     [OP_ERFC] = mpfr_erfc,
-    [OP_LGAMMA] = log_gamma,   [OP_SIGN] = sign_of,     [OP_FLOOR] = mpfr_rint_floor,
-    [OP_CEIL] = mpfr_rint_ceil};
+static UnaryOracle *oracle_of(Op op) {
+    return op == OP_LGAMMA    ? log_gamma
+           : op == OP_SIGN    ? sign_of
+           : op == OP_DIGAMMA ? NULL
+                              : unary_oracles[op];
+}
 
 static Formula *draw(size_t dimension, size_t depth, bool in_sum);
 
@@ -86,7 +80,7 @@ static void draw_operation(Formula *formula, bool in_sum) {
     if (choice < 38)
         do
             formula->op = (Op)harness_below(OP_ADD);
-        while (!unary_oracles[formula->op]);
+        while (!oracle_of(formula->op));
     formula->numerator = formula->form == FORM_EXPM ? (long)harness_below(4) : (long)harness_below(9) - 3;
     formula->count = formula->form == FORM_APPLY   ? (formula->op == OP_POWN ? 1 : op_arity(formula->op))
                      : formula->form == FORM_XLOGY ? 2
@@ -391,7 +385,7 @@ static bool walk_operation(mpfr_t result, const Formula *formula, Point *point, 
     else if (formula->op == OP_POWN)
         mpfr_pow_si(result, parts[0], formula->numerator, MPFR_RNDN);
     else if (formula->count == 1)
-        unary_oracles[formula->op](result, parts[0], MPFR_RNDN);
+        oracle_of(formula->op)(result, parts[0], MPFR_RNDN);
     else
         apply_binary(result, formula, parts[0], parts[1], point);
     rounded |= mpfr_inexflag_p() != 0;

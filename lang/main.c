@@ -5,6 +5,7 @@
 
 #include "config.h"
 #include "lang/console.h"
+#include "lang/heap.h"
 #include "lang/job.h"
 #include "lang/stack.h"
 #include "runtime/io/text.h"
@@ -240,6 +241,7 @@ static void invoke(void *argument) {
 int main(int count, char **words) {
     Invocation invocation = {count, words, EXIT_SCRIPT_ERROR};
     stack_note_main();
+    heap_prepare();
     mp_set_memory_functions(gmp_allocate, gmp_resize, gmp_free);
     if (!memory_guard(invoke, &invocation))
         fputs("rig: error: out of memory\n", stderr);

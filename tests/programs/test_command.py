@@ -1,5 +1,6 @@
 """Flags, exit statuses, signals and the stated limits."""
 
+import ctypes
 import os
 import resource
 import signal
@@ -135,12 +136,18 @@ def test_a_ladder_tree_of_ten_thousand_leaves():
     assert done.stdout == "true\n", done.stderr
 
 
+def without_huge_pages():
+    """With them, memory would be counted in steps of 2 MiB."""
+    PR_SET_THP_DISABLE = 41
+    ctypes.CDLL(None).prctl(PR_SET_THP_DISABLE, *map(ctypes.c_ulong, (1, 0, 0, 0)))
+
+
 def peak_memory(entries):
     entry = ("fn f(n) = if n == 0 then 0 else 1 + f(n - 1)\n"
              "model m; param x in [-3, 3]; report y = f(2) * x; return sin(x) + x^2 / f(10); end\n"
              "let r = minimize m\nr.missing\n")
     with subprocess.Popen([RIG, "--threads", "1"], stdin=subprocess.PIPE, stdout=subprocess.PIPE,
-                          stderr=subprocess.DEVNULL, text=True) as process:
+                          stderr=subprocess.DEVNULL, text=True, preexec_fn=without_huge_pages) as process:
         process.stdin.write(entry * entries + "print r.status\n")
         process.stdin.flush()
         assert process.stdout.readline() == "unique\n"

@@ -17,13 +17,13 @@ from support import RIG, ends, run, seed, values
 
 
 def six_taxa():
-    """A search of a second or so, on sequences that are simulated on a star and so favour no tree much."""
+    """A search of half a second or so, on sequences that are simulated on a star and so favour no tree much."""
     generator = random.Random(6)
     root = generator.choices("ACGT", k=400)
     rows = ['"' + "".join(generator.choice("ACGT") if generator.random() < 0.25 else base for base in root) + '"' for _ in range(6)]
     return f"""import phylo
         let aln = alignment({{"a", "b", "c", "d", "e", "f"}}, {{{", ".join(rows)}}})
-        let best = maximize {{jc69(t, aln) for t in topologies(aln.names)[1:12]}} with checkpoint = "saved"
+        let best = maximize {{jc69(t, aln) for t in topologies(aln.names)[1:70]}} with checkpoint = "saved"
         print best.status, best.points[1].model, best.value, best.at.t, best.boxes"""
 
 
@@ -126,8 +126,9 @@ def test_bad_checkpoints_are_refused_and_left_alone():
 
 
 def test_format_version_1_opens():
-    """Written here from the manual's description. Its one box leaves the better minimum out, which shows that it was read."""
-    script = 'minimize (x^2 - 1)^2 + x / 4 over x in [-2, 2] with checkpoint = "saved"'
+    """Written here from the manual's description. Its one box leaves the better minimum out, which shows that it was read,
+    to a method that has no local search."""
+    script = 'minimize (x^2 - 1)^2 + x / 4 over x in [-2, 2] with checkpoint = "saved", method = "textbook"'
     question = (0xccf7c6816ee2c7c9, 0x17e7534c6d34989f)
     state = struct.pack("<3Q2d", 1000, 1, 1, -float("inf"), 3) + struct.pack("<3Q6d", 0, 1, 0, 0, 0, -1, 20, 0.5, 2)
     body = b"rig checkpoint\n\0" + struct.pack("<7Q", 1, 80 + len(state), *question, 0, 0, len(state)) + state

@@ -1,10 +1,8 @@
-/* The random_ functions, and `replicate`. Each call takes one stream, whatever it draws from it. */
+/* The random_ functions. Each call takes one stream, whatever it draws from it. */
 #include "lang/random.h"
 
 #include <float.h>
 
-#include "lang/job.h"
-#include "runtime/par/parallel.h"
 #include "runtime/sample/alias.h"
 
 enum { MOST_DRAWS = 1 << 30 };
@@ -98,80 +96,3 @@ static Value draw_permutation(Call *call) {
     return list;
 }
 BUILTIN(draw_permutation, "random_permutation", "n", "The numbers 1 to n in a random order.")
-
-/* Calls run in waves, so that their output appears as they go and few forks exist at once. */
-enum { WAVE_CALLS_PER_THREAD = 256 };
-
-typedef struct {
-    const Call *call;
-    Value function;
-    RandomStream trunk;
-    size_t first; /* of the wave */
-    SharedCalls shared;
-    bool own_only; /* leave the calls of other ranks to them */
-    Call *forks;
-    Value *results;
-    atomic_size_t first_failure; /* later calls are skipped, and all earlier ones are made */
-} Replication;
-
-static void replicate_one(size_t place, size_t worker, void *shared) {
-    (void)worker;
-    Replication *const job = shared;
-    const size_t index = job->first + place;
-    Call *const fork = &job->forks[place];
-    if (fork->interpreter || value_exists(job->results[index]) ||
-        (job->own_only && !shared_calls_own(&job->shared, index)))
-        return;
-    *fork = call_fork(job->call);
-    if (index > job->first_failure)
-        return;
-    RandomStream branch = random_branch(&job->trunk, index);
-    RandomState *const state = call_random(fork);
-    *state = (RandomState){.seed = state->seed, .stream = random_bits(&branch)};
-    const Value number = value_from_integer((int64_t)index + 1);
-    job->results[index] = call_apply(fork, job->function, &number, 1);
-    if (!value_exists(job->results[index])) {
-        size_t seen = job->first_failure;
-        while (index < seen && !atomic_compare_exchange_weak(&job->first_failure, &seen, index))
-            continue;
-    }
-}
-
-static Value replicate(Call *call) {
-    size_t count = 0;
-    Replication job = {.call = call, .first_failure = SIZE_MAX};
-    if (!call_size(&count, call, "n", 0, MOST_DRAWS) || !call_function(&job.function, call, "f"))
-        return NO_VALUE;
-    if (call_graph(call))
-        return call_fail(call, "replicate cannot run inside a model; write {f(i) for i in 1:n}");
-    const Context *const context = call_context(call);
-    job.shared = shared_calls_new(call, job.function);
-    const size_t wave = WAVE_CALLS_PER_THREAD * (context->ranks ? context->ranks->count : context->threads);
-    job.trunk = call_stream(call);
-    job.forks = NEW(Call, count < wave ? count : wave);
-    job.results = NEW(Value, count);
-    for (; job.first < count && job.first_failure == SIZE_MAX; job.first += wave) {
-        const size_t size = count - job.first < wave ? count - job.first : wave;
-        if (!shared_calls_meet(&job.shared, call, job.first, size))
-            job.first_failure = job.first;
-        job.own_only = true;
-        parallel_for(context->threads, size, replicate_one, &job);
-        shared_calls_exchange(&job.shared, job.results, job.forks, job.first, size);
-        job.own_only = false;
-        parallel_for(job.shared.ranks ? context->threads : 1, size, replicate_one, &job);
-        for (size_t place = 0; place < size; place++)
-            if (job.forks[place].interpreter)
-                call_join(call, &job.forks[place]);
-    }
-    Value list = NO_VALUE;
-    if (job.first_failure == SIZE_MAX)
-        list = list_from_values(job.results, count);
-    else
-        for (size_t k = 0; k < count; k++)
-            value_release(job.results[k]);
-    free(job.forks);
-    free(job.results);
-    return list;
-}
-BUILTIN(replicate, "replicate", "n, f",
-        "The list of f(1) to f(n), run in parallel on separate random streams.")

@@ -1,5 +1,6 @@
 #include "runtime/dag/fingerprint.h"
 
+#include <float.h>
 #include <string.h>
 
 #include "runtime/dag/worklist.h"
@@ -34,12 +35,30 @@ static void add_text(Fingerprint *print, const char *text) {
     while (*text++);
 }
 
+/* Doubles cannot tell exp(1000) from exp(2000), but a search that goes on in MPFI can. */
+static void add_extreme_ends(Fingerprint *print, const Number *x) {
+    Precise ends;
+    precise_init(&ends, DOUBLE_PRECISION);
+    number_to_precise(&ends, x);
+    for (size_t side = 0; side < 2; side++) {
+        mpfr_srcptr const end = side ? &ends.right : &ends.left;
+        if (!mpfr_regular_p(end) || (mpfr_get_exp(end) >= DBL_MIN_EXP && mpfr_get_exp(end) <= DBL_MAX_EXP))
+            continue;
+        long exponent;
+        fingerprint_add_double(print, mpfr_get_d_2exp(&exponent, end, MPFR_RNDN));
+        fingerprint_add(print, (uint64_t)exponent);
+    }
+    precise_clear(&ends);
+}
+
 /* What is not exact counts by its enclosure in doubles, which does not change with the precision. */
 static void add_number(Fingerprint *print, const Number *x) {
     static const unsigned long primes[] = {4294967291U, 4294967279U};
     fingerprint_add_double(print, number_to_interval(x).lo);
     fingerprint_add_double(print, number_to_interval(x).hi);
     mpq_srcptr exact = number_rational(x);
+    if (!exact)
+        add_extreme_ends(print, x);
     for (size_t k = 0; exact && k < COUNT_OF(primes); k++)
         fingerprint_add(print, (uint64_t)mpz_fdiv_ui(mpq_numref(exact), primes[k]) << 32 |
                                    mpz_fdiv_ui(mpq_denref(exact), primes[k]));

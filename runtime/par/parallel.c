@@ -1,7 +1,6 @@
 #include "runtime/par/parallel.h"
 
 #include <pthread.h>
-#include <sched.h>
 #include <stdatomic.h>
 
 #include <mpfr.h>
@@ -74,9 +73,4 @@ void parallel_for(size_t threads, size_t count, ParallelTask *task, void *shared
     free(workers);
     if (job.exhausted)
         memory_exhausted();
-}
-
-size_t parallel_processors(void) {
-    cpu_set_t allowed;
-    return sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? (size_t)CPU_COUNT(&allowed) : 1;
 }

@@ -12,7 +12,8 @@ typedef void ParallelTask(size_t index, size_t worker, void *shared);
  * this. */
 void parallel_for(size_t threads, size_t count, ParallelTask *task, void *shared);
 
-/* How many processors this process may use. */
+/* How many processors this process may use: by its affinity, its container's quota and its share as a rank.
+ */
 size_t parallel_processors(void);
 
 #endif

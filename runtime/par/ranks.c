@@ -28,13 +28,27 @@ void ranks_finish(Ranks *ranks) {
     ranks->transport->finish();
 }
 
+void ranks_abort(const Ranks *ranks) {
+    ranks->transport->abort();
+}
+
 bool ranks_meet(Ranks *ranks, const uint64_t work[2]) {
     if (ranks->parted)
         return false;
     uint64_t words[4] = {work[0], work[1], ~work[0], ~work[1]};
     ranks->transport->least(words, COUNT_OF(words));
     ranks->parted = words[0] != ~words[2] || words[1] != ~words[3];
-    return !ranks->parted;
+    ranks->engaged = !ranks->parted;
+    return ranks->engaged;
+}
+
+void ranks_adjourn(Ranks *ranks) {
+    if (ranks)
+        ranks->engaged = false;
+}
+
+void ranks_wait_for_all(const Ranks *ranks) {
+    ranks->transport->least(&(uint64_t){0}, 1);
 }
 
 void ranks_send(Ranks *ranks, size_t to, Bytes *message) {

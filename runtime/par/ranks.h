@@ -11,6 +11,7 @@ typedef struct Ranks {
     const Transport *transport;
     size_t own, count;
     bool parted;
+    bool engaged; /* between meeting and adjourning, when other ranks may be waiting for this one */
     uint64_t messages, bytes; /* that this rank has sent and received */
 } Ranks;
 
@@ -18,7 +19,10 @@ typedef struct Ranks {
 bool ranks_launched(void);
 /* Joins the job through the transport module at that path. */
 bool ranks_start(Ranks *ranks, const char *module, Error *error);
+/* Not while engaged. */
 void ranks_finish(Ranks *ranks);
+/* Ends the whole job, for a rank that cannot go on with shared work. */
+void ranks_abort(const Ranks *ranks);
 
 static inline bool ranks_leads(const Ranks *ranks) {
     return !ranks || ranks->own == 0;
@@ -26,6 +30,9 @@ static inline bool ranks_leads(const Ranks *ranks) {
 
 /* Waits for all ranks. True if all have come for the work that the two words describe. */
 bool ranks_meet(Ranks *ranks, const uint64_t work[2]);
+/* That work is over for this rank. Accepts NULL. */
+void ranks_adjourn(Ranks *ranks);
+void ranks_wait_for_all(const Ranks *ranks);
 /* Does not wait, and leaves the message empty. */
 void ranks_send(Ranks *ranks, size_t to, Bytes *message);
 /* The leader sends a copy to each other rank. */

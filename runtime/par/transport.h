@@ -1,5 +1,5 @@
 /* Messages between the processes of a job. The module that implements this on MPI is loaded only under a
- * launcher, and uses nothing of the runtime. Only the thread that starts it may call it. */
+ * launcher, and uses nothing of the runtime. One thread at a time may call it, except for `abort`. */
 #ifndef RIG_PAR_TRANSPORT_H
 #define RIG_PAR_TRANSPORT_H
 
@@ -8,11 +8,13 @@
 #include <stdint.h>
 
 #define ANY_RANK SIZE_MAX
-#define TRANSPORT_SYMBOL "rig_transport_1"
+#define TRANSPORT_SYMBOL "rig_transport_2"
 
 typedef struct {
     void (*start)(size_t *own, size_t *count);
     void (*finish)(void);
+    /* Ends every rank, with a failure. */
+    void (*abort)(void);
     /* All ranks call it together; each word becomes its least value among them. */
     void (*least)(uint64_t *words, size_t count);
     /* Does not wait. Takes over a block from malloc. Messages to one rank arrive in order. */

@@ -46,6 +46,11 @@ static void finish(void) {
     MPI_Finalize();
 }
 
+static _Noreturn void abort_job(void) {
+    MPI_Abort(MPI_COMM_WORLD, EXIT_FAILURE);
+    abort();
+}
+
 static void least(uint64_t *words, size_t count) {
     MPI_Allreduce(MPI_IN_PLACE, words, (int)count, MPI_UINT64_T, MPI_MIN, MPI_COMM_WORLD);
 }
@@ -53,10 +58,8 @@ static void least(uint64_t *words, size_t count) {
 static void send_block(size_t to, unsigned char *block, size_t size) {
     free_sent(false);
     Sending *const sending = malloc(sizeof *sending);
-    if (!sending || size > INT_MAX) {
-        MPI_Abort(MPI_COMM_WORLD, EXIT_FAILURE);
-        abort();
-    }
+    if (!sending || size > INT_MAX)
+        abort_job();
     *sending = (Sending){under_way, MPI_REQUEST_NULL, block};
     under_way = sending;
     MPI_Isend(block, (int)size, MPI_BYTE, (int)to, 0, MPI_COMM_WORLD, &sending->request);
@@ -83,4 +86,4 @@ static void receive(unsigned char *block, size_t size, size_t from) {
     MPI_Recv(block, (int)size, MPI_BYTE, (int)from, 0, MPI_COMM_WORLD, MPI_STATUS_IGNORE);
 }
 
-const Transport rig_transport_1 = {start, finish, least, send_block, probe, receive};
+const Transport rig_transport_2 = {start, finish, abort_job, least, send_block, probe, receive};

@@ -136,6 +136,12 @@ Checkpoint *checkpoint_decode(Bytes bytes, const Model *const *models, size_t co
 
 static bool read_file(Checkpoint *checkpoint, size_t size, Error *error) {
     FILE *const stream = fopen(checkpoint->path, "rb");
+    /* A mistaken name may be that of a huge file, whose first bytes are enough to refuse it. */
+    char start[sizeof MAGIC];
+    if (stream && fread(start, sizeof start, 1, stream) == 1 && memcmp(start, MAGIC, sizeof MAGIC) != 0)
+        size = sizeof start;
+    if (stream)
+        rewind(stream);
     Bytes bytes = {memory_resize(NULL, size, 1), 0, size};
     bytes.count = stream ? fread(bytes.items, 1, size, stream) : 0;
     const bool was_read = stream && !ferror(stream);
@@ -183,7 +189,7 @@ void checkpoint_resume(Search *search) {
     if (!checkpoint)
         return;
     Fingerprint key = {{search->best_of_each, 0}};
-    if (search->options.is_part)
+    if (search->options.part > 0)
         fingerprint_add_model(&key, search->problems[0]->model);
     for (checkpoint->current = 0; checkpoint->current < checkpoint->sections.count; checkpoint->current++)
         if (fingerprint_equal(checkpoint->sections.items[checkpoint->current].key, key)) {

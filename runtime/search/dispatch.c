@@ -3,6 +3,7 @@
 
 #include "runtime/par/ranks.h"
 #include "runtime/search/checkpoint.h"
+#include "runtime/search/parts.h"
 
 typedef enum { MESSAGE_TASKS, MESSAGE_RESULT } MessageKind;
 
@@ -113,6 +114,7 @@ static void send_batch(Round *round, size_t to) {
     const size_t count = batch_size(round);
     Bytes bytes = {0};
     bytes_put_count(&bytes, MESSAGE_TASKS);
+    bytes_put_count(&bytes, search->options.part);
     bytes_put_count(&bytes, round->next);
     bytes_put_count(&bytes, count);
     PUT(&bytes, search->state.tuning);
@@ -189,7 +191,7 @@ void dispatch_result(const SearchResult *result, const Model *const *models, con
 }
 
 /* Each pointer that arrives is replaced. */
-static void get_result(SearchResult *result, ByteReader *reader, const Search *search) {
+static void get_result(SearchResult *result, ByteReader *reader, Model *const *models) {
     GET(reader, *result);
     result->value = bytes_get_number(reader);
     result->points.items = NEW(SearchPoint, result->points.capacity = result->points.count);
@@ -208,7 +210,7 @@ static void get_result(SearchResult *result, ByteReader *reader, const Search *s
     for (SearchBox *box = result->remaining.items; box < result->remaining.items + result->remaining.count;
          box++) {
         GET(reader, *box);
-        const size_t dimension = search->problems[box->model]->dimension;
+        const size_t dimension = models[box->model]->parameters.count;
         bytes_get(reader, box->ends = NEW(Interval, dimension), dimension * sizeof(Interval));
     }
 }
@@ -242,20 +244,63 @@ static void serve_batch(Search *search, ByteReader *reader) {
     ranks_send(search->context->ranks, 0, &reply);
 }
 
+/* A follower's tools, for the whole or for the part that the leader is at. They are made by the leader's own
+ * steps, so that both lay out a box alike. */
+typedef struct {
+    Model *const *models;
+    size_t count;
+    SearchOptions options;
+    Context context;
+    Parts parts;
+    Model *part; /* lowered */
+    Search search;
+    bool is_ready;
+} Service;
+
+static void put_tools_away(Service *service) {
+    if (service->is_ready)
+        search_clear(&service->search);
+    if (service->part)
+        model_free(service->part);
+}
+
+static void turn_to_part(Service *service, size_t part) {
+    if (service->is_ready && service->options.part == part)
+        return;
+    put_tools_away(service);
+    service->options.part = part;
+    service->is_ready = true;
+    if (part == 0) {
+        search_init(&service->search, service->models, service->count, &service->options, &service->context);
+        return;
+    }
+    if (service->parts.count == 0)
+        service->parts = parts_find(service->models[0]);
+    service->part = model_lower(&service->parts.items[part - 1].model, &(Error){0});
+    if (!service->part)
+        memory_exhausted();
+    service->context.precision = search_precision(&service->options, &service->context);
+    search_init(&service->search, &service->part, 1, &service->options, &service->context);
+}
+
 void dispatch_serve(SearchResult *result, Model *const *models, size_t count, const SearchOptions *options,
                     const Context *context) {
-    Search search;
-    search_init(&search, models, count, options, context);
+    Service service = {.models = models, .count = count, .options = *options, .context = *context};
+    if (count > 1)
+        turn_to_part(&service, 0); /* a list has no parts, and is prepared while the leader does the same */
     Bytes message = {0};
     for (MessageKind kind = MESSAGE_TASKS; kind == MESSAGE_TASKS;) {
         ranks_receive(context->ranks, &(size_t){0}, &message, true);
         ByteReader reader = bytes_reader(message);
         kind = (MessageKind)bytes_get_count(&reader);
-        if (kind == MESSAGE_TASKS)
-            serve_batch(&search, &reader);
-        else
-            get_result(result, &reader, &search);
+        if (kind == MESSAGE_TASKS) {
+            turn_to_part(&service, bytes_get_count(&reader));
+            serve_batch(&service.search, &reader);
+        } else {
+            get_result(result, &reader, models);
+        }
     }
     free(message.items);
-    search_clear(&search);
+    put_tools_away(&service);
+    parts_clear(&service.parts);
 }

@@ -104,8 +104,6 @@ static void minimize_parts(SearchResult *result, Campaign *campaign, Parts *part
     Context quiet = *context;
     quiet.progress = NULL; /* a part's bounds would mislead */
     quiet.precision = precision;
-    quiet.ranks = NULL; /* they know the whole model only */
-    campaign->options.is_part = true;
     campaign->context = &quiet;
     double size = 0;
     for (int pass = 0; pass < 2; pass++) {
@@ -116,6 +114,7 @@ static void minimize_parts(SearchResult *result, Campaign *campaign, Parts *part
             if (pass > 0 && search_meets_tol(results[k].value, campaign->options.tol, precision))
                 continue;
             search_result_clear(&results[k]);
+            campaign->options.part = k + 1;
             minimize_part(&results[k], campaign, &parts->items[k]);
         }
         search_result_clear(result);
@@ -221,6 +220,7 @@ bool search_optimize(SearchResult *result, const Model *const *models, size_t mo
             dispatch_result(result, models, context);
         result->seconds = allowance_seconds(&campaign.allowance);
     }
+    ranks_adjourn(context->ranks);
     for (size_t k = 0; k < model_count; k++)
         if (lowered[k])
             model_free(lowered[k]);

@@ -39,7 +39,7 @@ typedef struct {
     bool value_only; /* stop at `tol`, without telling optima apart, proving them unique or shrinking them */
     SearchLimits limits;
     struct Checkpoint *checkpoint; /* optional; opened for these models and options */
-    bool is_part;                  /* set within a search, for one independent part of a sum */
+    size_t part; /* set within a search: which independent part of a sum, from 1, or 0 for the whole */
 } SearchOptions;
 
 /* One connected cluster of boxes. */

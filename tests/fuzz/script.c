@@ -6,10 +6,17 @@
 
 #include "lang/interpreter.h"
 #include "lang/stack.h"
+#include "runtime/io/output.h"
 #include "runtime/io/text.h"
+#include "runtime/search/checkpoint.h"
 
 int LLVMFuzzerInitialize(const int *count, char ***words);
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+__typeof__(plain_text_load) __wrap_plain_text_load, __real_plain_text_load;
+__typeof__(output_open) __wrap_output_open, __real_output_open;
+__typeof__(output_write_file) __wrap_output_write_file, __real_output_write_file;
+__typeof__(checkpoint_open) __wrap_checkpoint_open, __real_checkpoint_open;
 
 enum { MOMENT_MICROSECONDS = 20000 };
 
@@ -28,17 +35,30 @@ int LLVMFuzzerInitialize(const int *count, char ***words) {
     return !freopen("/dev/null", "w", stdout);
 }
 
-/* Mutated paths must not reach the file system. The readers have targets of their own. */
-static bool may_touch_files(const char *text) {
-    static const char *const words[] = {"write", "plot", "checkpoint", "read_", "protein"};
-    for (size_t k = 0; k < COUNT_OF(words); k++)
-        if (strstr(text, words[k]))
-            return true;
-    for (const char *at = text; (at = strstr(at, "import")); at++)
-        if (strncmp(at, "import phylo\n", 13) != 0 && strncmp(at, "import stats\n", 13) != 0 &&
-            strncmp(at, "import treespace\n", 17) != 0)
-            return true;
-    return false;
+/* Mutated paths must not roam the file system, so the linker sends all its uses here. A script may read the
+ * standard library and the files of the working folder, and what it writes is dropped. */
+bool __wrap_plain_text_load(PlainText *text, const char *path, Error *error) {
+    char *const library = library_folder(), *const folder = folder_of(path);
+    const bool is_near = strcmp(folder, library) == 0 || strcmp(folder, ".") == 0;
+    free(library);
+    free(folder);
+    return is_near ? __real_plain_text_load(text, path, error) : error_set(error, "it is out of reach");
+}
+
+bool __wrap_output_open(Output *output, const char *path, Error *error) {
+    (void)path;
+    return __real_output_open(output, "/dev/null", error);
+}
+
+bool __wrap_output_write_file(const char *path, const void *bytes, size_t length, Error *error) {
+    (void)path;
+    return __real_output_write_file("/dev/null", bytes, length, error);
+}
+
+Checkpoint *__wrap_checkpoint_open(const char *path, const Model *const *models, size_t count,
+                                   const SearchOptions *options, Error *error) {
+    (void)path;
+    return __real_checkpoint_open("", models, count, options, error);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
@@ -46,10 +66,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     Error error;
     if (!plain_text_decode(&text, (const char *)data, size, &error))
         return 0;
-    if (may_touch_files(text.bytes)) {
-        plain_text_free(&text);
-        return 0;
-    }
     Session session = {.json = size % 2, .quiet = true, .arguments = list_new(0)};
     Context context = context_default();
     context.interrupt = &interrupt;

@@ -161,5 +161,4 @@ static Value match_tree(Call *call) {
 }
 BUILTIN(match_tree, "match_tree", "tree, alignment",
         "The tree with its leaves named as in the alignment, where they were numbers or had underscores for "
-        "blanks. "
-        "An error unless each sequence has exactly one leaf.")
+        "blanks. An error unless each sequence has exactly one leaf.")

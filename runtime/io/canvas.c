@@ -9,8 +9,8 @@
 #include <cairo-svg.h>
 #include <cairo.h>
 
+#include "runtime/bytes.h"
 #include "runtime/io/output.h"
-#include "runtime/memory.h"
 
 // clang-format off
 #define CAIRO_FUNCTIONS(X) \
@@ -37,8 +37,6 @@ static const double PNG_SIDE_LIMIT = 32000, PNG_AREA_LIMIT = 1e8;
 void __lsan_disable(void) __attribute__((weak));
 void __lsan_enable(void) __attribute__((weak));
 
-typedef ARRAY(char) Bytes;
-
 struct Canvas {
     PictureFormat format;
     cairo_surface_t *surface;
@@ -53,18 +51,12 @@ static void load_cairo(void) {
     CAIRO_FUNCTIONS(LOAD)
 }
 
-static void append(Bytes *bytes, const void *data, size_t length) {
-    ARRAY_RESERVE(*bytes, bytes->count + length + 1);
-    memcpy(bytes->items + bytes->count, data, length);
-    bytes->count += length;
-}
-
 static void append_string(Bytes *bytes, const char *string) {
-    append(bytes, string, strlen(string));
+    bytes_put(bytes, string, strlen(string));
 }
 
 static cairo_status_t collect(void *canvas, const unsigned char *data, unsigned length) {
-    append(&((Canvas *)canvas)->file, data, length);
+    bytes_put(&((Canvas *)canvas)->file, data, length);
     return CAIRO_STATUS_SUCCESS;
 }
 
@@ -127,7 +119,7 @@ static void add_svg_text(Canvas *canvas) {
     append_string(
         file, "<g transform=\"scale(0.75)\" font-family=\"DejaVu Sans, Helvetica, Arial, sans-serif\">\n");
     if (canvas->svg_text.count)
-        append(file, canvas->svg_text.items, canvas->svg_text.count);
+        bytes_put(file, canvas->svg_text.items, canvas->svg_text.count);
     append_string(file, "</g>\n</svg>\n");
 }
 

@@ -31,14 +31,16 @@ typedef struct {
     Error *error;
 } Reader;
 
+static void column_free(CsvColumn column) {
+    free(column.name);
+    column_release(column.numbers);
+    free(column.text.items);
+    free(column.missing);
+}
+
 void csv_table_free(CsvTable *table) {
-    for (size_t i = 0; i < table->columns.count; i++) {
-        CsvColumn *const column = &table->columns.items[i];
-        free(column->name);
-        column_release(column->numbers);
-        free(column->text.items);
-        free(column->missing);
-    }
+    for (size_t i = 0; i < table->columns.count; i++)
+        column_free(table->columns.items[i]);
     free(table->columns.items);
     free(table->doubts.items);
     *table = (CsvTable){0};
@@ -331,14 +333,10 @@ static void drop_blank_columns(Reader *reader) {
     for (size_t i = 0; i < table->columns.count; i++) {
         const CsvColumn column = table->columns.items[i];
         const bool is_last_hope = kept == 0 && i + 1 == table->columns.count;
-        if (reader->surveys[i].is_named || reader->surveys[i].empty < table->row_count || is_last_hope) {
+        if (reader->surveys[i].is_named || reader->surveys[i].empty < table->row_count || is_last_hope)
             table->columns.items[kept++] = column;
-        } else {
-            free(column.name);
-            free(column.missing);
-            free(column.text.items);
-            column_release(column.numbers);
-        }
+        else
+            column_free(column);
     }
     table->columns.count = kept;
 }

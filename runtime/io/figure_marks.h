@@ -18,6 +18,7 @@ typedef struct {
 
 double view_x(const View *view, double x);
 double view_y(const View *view, double y);
+Rectangle view_rectangle(const View *view, Mark mark);
 void draw_layer(const View *view, const Layer *layer);
 /* The colour of the values from level `band - 1` up to level `band`. */
 Colour shade_colour(size_t band, const Steps *levels);

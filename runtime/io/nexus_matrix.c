@@ -15,10 +15,6 @@ typedef struct {
     size_t line;
 } Matrix;
 
-static bool at_command_end(const Scanner *scanner) {
-    return !*scanner->at || scanner_word_is(scanner, ";");
-}
-
 static bool apply_datatype(Matrix *matrix) {
     Scanner *const scanner = &matrix->scanner;
     if (scanner_word_is(scanner, "dna") || scanner_word_is(scanner, "rna") ||
@@ -63,7 +59,7 @@ static bool read_setting(Matrix *matrix, const char *key) {
 static bool read_settings(Matrix *matrix) {
     Scanner *const scanner = &matrix->scanner;
     while (scanner_token(scanner)) {
-        if (at_command_end(scanner))
+        if (scanner_at_command_end(scanner))
             return true;
         char key[16];
         snprintf(key, sizeof key, "%s", scanner->word.items);

@@ -48,13 +48,24 @@ static char *follow_links(const char *path) {
     return target;
 }
 
-static int create_temporary(Output *output) {
+static void descriptor_path(char path[static 64], int descriptor) {
+    snprintf(path, 64, "/proc/self/fd/%d", descriptor);
+}
+
+/* Gives an unused name beside the target to the nameless file, or to a new one if that is -1. Returns the
+ * file's descriptor. */
+static int name_temporary(Output *output, int nameless) {
     static atomic_uint serial;
+    char name[64], source[64];
+    descriptor_path(source, nameless);
     for (int attempt = 0; attempt < NAME_ATTEMPTS; attempt++) {
-        char name[64];
         snprintf(name, sizeof name, ".rig-%ld-%u.part", (long)getpid(), atomic_fetch_add(&serial, 1));
         char *const path = sibling_path(output->target, name);
-        const int descriptor = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+        int descriptor = nameless;
+        if (nameless < 0)
+            descriptor = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+        else if (linkat(AT_FDCWD, source, AT_FDCWD, path, AT_SYMLINK_FOLLOW) != 0)
+            descriptor = -1;
         if (descriptor >= 0) {
             output->temporary = path;
             return descriptor;
@@ -64,6 +75,22 @@ static int create_temporary(Output *output) {
             break;
     }
     return -1;
+}
+
+/* Where the file system allows, the file has no name until it is complete, so a kill leaves nothing behind.
+ */
+static int create_temporary(Output *output) {
+#ifdef O_TMPFILE
+    char *const folder = sibling_path(output->target, "."), source[64];
+    const int nameless = open(folder, O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666);
+    free(folder);
+    descriptor_path(source, nameless);
+    if (nameless >= 0 && access(source, F_OK) == 0)
+        return nameless;
+    if (nameless >= 0)
+        close(nameless);
+#endif
+    return name_temporary(output, -1);
 }
 
 /* Replacing the file behind standard output or error would lose all else that is printed there. */
@@ -114,7 +141,9 @@ bool output_commit(Output *output, Error *error) {
     /* errno still holds the cause of an earlier failed write if nothing is left to flush. */
     if (fflush(output->stream) != 0 || ferror(output->stream))
         return fail(output, errno ? errno : EIO, error);
-    if (output->temporary && fsync(fileno(output->stream)) != 0 && errno != EINVAL)
+    if (output->target && fsync(fileno(output->stream)) != 0 && errno != EINVAL)
+        return fail(output, errno, error);
+    if (output->target && !output->temporary && name_temporary(output, fileno(output->stream)) < 0)
         return fail(output, errno, error);
     const bool closed = fclose(output->stream) == 0;
     output->stream = NULL;

@@ -10,7 +10,9 @@
 
 typedef struct {
     FILE *stream; /* write here without checking; output_commit reports what failed */
-    char *path, *target, *temporary;
+    char *path;
+    char *target;    /* the file to replace; NULL if the stream writes to it directly */
+    char *temporary; /* NULL while the new file has no name */
 } Output;
 
 /* An error's message names the path. */

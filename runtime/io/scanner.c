@@ -108,8 +108,12 @@ bool scanner_word_is(const Scanner *scanner, const char *word) {
     return strcasecmp(scanner->word.items, word) == 0;
 }
 
+bool scanner_at_command_end(const Scanner *scanner) {
+    return !*scanner->at || (scanner_word_is(scanner, ";") && scanner->at[-1] == ';');
+}
+
 bool scanner_end_command(Scanner *scanner) {
-    while (*scanner->at && !(scanner_word_is(scanner, ";") && scanner->at[-1] == ';'))
+    while (!scanner_at_command_end(scanner))
         if (!scanner_token(scanner))
             return false;
     return true;

@@ -59,6 +59,8 @@ bool scanner_quoted(Scanner *scanner);
 bool scanner_token(Scanner *scanner);
 /* Whatever the case. */
 bool scanner_word_is(const Scanner *scanner, const char *word);
+/* Whether the latest token was a semicolon outside quotes, or the text is at its end. */
+bool scanner_at_command_end(const Scanner *scanner);
 /* Skips past the next semicolon. */
 bool scanner_end_command(Scanner *scanner);
 bool text_is_nexus(const char *text);

@@ -17,9 +17,9 @@
 
 enum { READ_BLOCK = 1 << 16, SNIFFED_BYTES = 4096, END_OF_FILE_MARK = 0x1a };
 
-typedef ARRAY(char) Bytes;
+typedef ARRAY(char) Characters;
 
-static void replace(PlainText *text, Bytes bytes) {
+static void replace(PlainText *text, Characters bytes) {
     ARRAY_RESERVE(bytes, bytes.count + 1);
     bytes.items[bytes.count] = '\0';
     free(text->bytes);
@@ -39,7 +39,7 @@ static bool inflate_text(PlainText *text, Error *error) {
     z_stream stream = {.next_in = (const Bytef *)text->bytes, .avail_in = (uInt)text->length};
     if (inflateInit2(&stream, MAX_WBITS + 16) != Z_OK)
         memory_exhausted();
-    Bytes plain = {0};
+    Characters plain = {0};
     int status = Z_OK;
     while (status == Z_OK && plain.count <= limit) {
         ARRAY_RESERVE(plain, plain.count + READ_BLOCK);
@@ -60,7 +60,7 @@ static bool inflate_text(PlainText *text, Error *error) {
     return status == Z_STREAM_END || error_set(error, "its gzip data are damaged or cut short");
 }
 
-static void push_utf8(Bytes *bytes, uint32_t code) {
+static void push_utf8(Characters *bytes, uint32_t code) {
     static const uint8_t leads[] = {0, 0xc0, 0xe0, 0xf0};
     const unsigned more = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
     ARRAY_RESERVE(*bytes, bytes->count + 4);
@@ -98,7 +98,7 @@ static uint32_t unit_at(const PlainText *text, size_t offset, Encoding encoding)
 }
 
 static bool narrow_text(PlainText *text, Encoding encoding, Error *error) {
-    Bytes narrow = {0};
+    Characters narrow = {0};
     bool valid = text->length % encoding.unit == 0;
     for (size_t i = 0; valid && i < text->length; i += encoding.unit) {
         uint32_t code = unit_at(text, i, encoding);
@@ -137,7 +137,7 @@ static uint32_t from_windows_1252(uint8_t byte) {
 
 /* Goes by character, since files that were joined may mix encodings and hold a mark at each seam. */
 static void repair_utf8(PlainText *text) {
-    Bytes repaired = {0};
+    Characters repaired = {0};
     ARRAY_RESERVE(repaired, text->length + 1);
     const uint8_t *const end = (const uint8_t *)text->bytes + text->length;
     for (const uint8_t *at = (const uint8_t *)text->bytes; at < end;) {
@@ -227,7 +227,7 @@ static bool make_plain(PlainText *text, Error *error) {
 static bool read_all(PlainText *text, int descriptor, Error *error) {
     struct stat status;
     size_t size = fstat(descriptor, &status) == 0 && S_ISREG(status.st_mode) ? (size_t)status.st_size : 0;
-    Bytes bytes = {0};
+    Characters bytes = {0};
     ssize_t got = 1;
     while (size < TEXT_SIZE_LIMIT && got > 0) {
         ARRAY_RESERVE(bytes, size + READ_BLOCK);

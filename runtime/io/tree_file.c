@@ -123,10 +123,6 @@ static void clear_translation(NewickParser *parser) {
     name_list_clear(&parser->taxa);
 }
 
-static bool at_command_end(const Scanner *scanner) {
-    return !*scanner->at || (scanner_word_is(scanner, ";") && scanner->at[-1] == ';');
-}
-
 static bool index_translation(NewickParser *parser, const char *place) {
     const size_t repeat =
         name_index_init(&parser->key_index, (const char *const *)parser->keys.items, parser->keys.count);
@@ -143,7 +139,7 @@ static bool read_taxlabels(NewickParser *parser) {
     while (true) {
         if (!scanner_token(scanner))
             return false;
-        if (at_command_end(scanner))
+        if (scanner_at_command_end(scanner))
             return has_number || index_translation(parser, scanner->at);
         char key[24];
         snprintf(key, sizeof key, "%zu", parser->keys.count + 1);
@@ -158,7 +154,7 @@ static bool read_translate(NewickParser *parser) {
     const char *const start = scanner->at;
     clear_translation(parser);
     while (scanner_token(scanner)) {
-        if (at_command_end(scanner))
+        if (scanner_at_command_end(scanner))
             return index_translation(parser, start);
         if (scanner_word_is(scanner, ","))
             continue;
@@ -166,7 +162,7 @@ static bool read_translate(NewickParser *parser) {
         ARRAY_PUSH(parser->keys, key);
         if (!scanner_token(scanner))
             return false;
-        if (at_command_end(scanner) || scanner_word_is(scanner, ",") || scanner->word.count == 0)
+        if (scanner_at_command_end(scanner) || scanner_word_is(scanner, ",") || scanner->word.count == 0)
             return SCANNER_FAIL(scanner, scanner->at, "the translate table gives no name for '%.200s'", key);
         ARRAY_PUSH(parser->taxa, memory_string(scanner->word.items));
         if (!scanner_skip(scanner))
@@ -189,7 +185,7 @@ static bool read_tree_command(TreeList *trees, NewickParser *parser) {
             return scanner->at[-1] == ';' ||
                    SCANNER_FAIL(scanner, scanner->at, "tree %zu does not end with ';'", trees->count);
         }
-        if (at_command_end(scanner))
+        if (scanner_at_command_end(scanner))
             return SCANNER_FAIL(scanner, start, "expected 'tree NAME = (…);'");
     }
     return false;

@@ -2,6 +2,7 @@
 
 import os
 import random
+import resource
 import shutil
 import signal
 import struct
@@ -125,6 +126,26 @@ def test_bad_checkpoints_are_refused_and_left_alone():
         assert done.returncode == 1 and "no/such/folder" in done.stderr
 
 
+def test_constants_beyond_doubles_tell_models_apart():
+    script = 'minimize (x - log(x + exp(1000)))^2 over x in [0, 3000] with checkpoint = "saved", boxes = 50'
+    with tempfile.TemporaryDirectory() as folder:
+        values(script, cwd=folder)
+        values(script, "--precision", "200", cwd=folder)
+        assert "another model" in run("-e", script.replace("1000", "2000"), cwd=folder).stderr
+
+
+def test_a_kill_in_mid_write_leaves_nothing_behind():
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            os.close(os.open(folder, os.O_TMPFILE | os.O_WRONLY))
+        except OSError as reason:
+            raise unittest.SkipTest("the file system has no nameless files") from reason
+        Path(folder, "old.txt").write_text("old")
+        done = run("-e", 'write 1:10^6 to "old.txt"', cwd=folder, preexec_fn=lambda: (
+            resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)), resource.setrlimit(resource.RLIMIT_CORE, (0, 0))))
+        assert done.returncode != 0 and os.listdir(folder) == ["old.txt"] and Path(folder, "old.txt").read_text() == "old"
+
+
 def test_format_version_1_opens():
     """Written here from the manual's description. Its one box leaves the better minimum out, which shows that it was read,
     to a method that has no local search."""
@@ -147,7 +168,41 @@ def test_ranks_give_the_same_search_and_print_once():
     script = six_taxa().replace(' with checkpoint = "saved"', "") + "\nminimize sin(x) + best.value over x in [0, 7]"
     done = on_ranks(3, script)
     assert done.returncode == 0 and done.stdout == run("--json", "-e", script).stdout, done.stderr
-    assert int(done.stderr.split("passed ")[1].split()[0]) > 20 and "alone" not in done.stderr
+    assert passed_messages(done) > 20
+
+
+def passed_messages(done):
+    assert done.returncode == 0 and "alone" not in done.stderr, done.stderr
+    return int(done.stderr.split("passed ")[1].split()[0])
+
+
+def test_ranks_share_the_independent_parts_of_a_sum():
+    script = """fn rough(v, k) = sin(k * v[1] * v[2] * v[3] * v[4]) + sum((v[i] - i / 9)^2 * cos(9 * v[i] * v[5 - i]) for i in 1:4) / 9
+        minimize rough(x, 3) + (y - 1)^2 + rough(z, 4) over x[4] in [-2, 2], y in [0, 2], z[4] in [-2, 2]"""
+    done = on_ranks(2, script)
+    assert passed_messages(done) > 20 and done.stdout == run("--json", "-e", script).stdout
+
+
+def test_an_idle_rank_takes_the_calls_that_are_left():
+    """The first call waits on a pipe, which only the last one feeds."""
+    script = """fn one(i)
+          for k in {i for k in 1:1 if i == 9}
+            write {x = {7}} to "pipe.csv"
+          end
+          return if i == 1 then read_csv("pipe.csv").x[1] else i
+        end
+        replicate(9, one)"""
+    with tempfile.TemporaryDirectory() as folder:
+        os.mkfifo(Path(folder, "pipe.csv"))
+        done = on_ranks(2, script, folder)
+    assert passed_messages(done) > 0 and done.stdout == "[7, 2, 3, 4, 5, 6, 7, 8, 9]\n"
+
+
+def test_a_rank_out_of_memory_ends_the_job():
+    script = 'fn grow(s, n) = if n == 0 then 1 else grow(s + s, n - 1)\nreplicate(4, fn(i) = grow("ab", 40))'
+    limited = ["sh", "-c", 'ulimit -v 1000000; exec "$@"', "sh"]
+    done = subprocess.run([*mpirun(2), *limited, RIG, "--threads", "1", "-e", script], capture_output=True, text=True, timeout=100)
+    assert done.returncode == 1 and "out of memory" in done.stderr, done.stderr
 
 
 def test_ranks_share_replicate():

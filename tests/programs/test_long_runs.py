@@ -14,7 +14,7 @@ import zlib
 from fractions import Fraction
 from pathlib import Path
 
-from support import RIG, ends, run, seed, values
+from support import RIG, ends, run, seed, trials, values
 
 
 def six_taxa():
@@ -102,6 +102,46 @@ def test_resumes_in_small_steps_under_any_options():
             [found] = values(f'minimize {subject} with {options}, checkpoint = "saved"', "--kernel", "portable", cwd=folder)
         assert found["status"] == expected["status"] and len(found["points"]) == len(expected["points"]), subject
         assert max(ends(found["value"])[0], ends(expected["value"])[0]) <= min(ends(found["value"])[1], ends(expected["value"])[1])
+
+
+def random_search(draw):
+    """Smooth, kinked, periodic or separable; perhaps constrained, unbounded, with data, in a list or with `within`."""
+    def number():
+        return f"{draw.uniform(-2, 2):.2f}"
+
+    def term():
+        a, b = (f"x[{draw.randint(1, 3)}]" for _ in range(2))
+        return draw.choice([f"sin({number()} * {a} + 2 * {b})", f"abs({a} - {number()} * {b}^2)", f"cos(3 * {a})", f"{a} * {b} / 3",
+                            f"max({a}, {number()} - {b})", f"sqrt({a} + 1.5)", f"sum(log(1 + ({a} - d)^2) for d in {{-1, {number()}, 1.5}})"])
+
+    def model(name):
+        bowl = " + ".join(f"(x[{i}] - {number()})^2 / 2" for i in (1, 2, 3))
+        requirement = draw.choice(["", "", f"require {term()} + x[1] <= {number()}; "])
+        return f"model {name}; param x[3] in {draw.choice(['[-2.1, 2.3]', '[0.1, 3]', '[-inf, inf]'])}; {requirement}return {bowl} + {term()} + {term()}; end\n"
+
+    return (model("a") + model("b"), f"minimize {draw.choice(['a', 'a', '{a, b}', '{a, a}'])} with "
+            + draw.choice(["tol = 1e-9", "within = 1", "xtol = 1e-6"]))
+
+
+def test_random_searches_resume_to_the_same_answer():
+    def meet(a, b):
+        return ends(a)[0] <= ends(b)[1] and ends(b)[0] <= ends(a)[1]
+
+    draw, proved, count = random.Random(seed()), 0, trials(20)
+    for _ in range(count):
+        models, search = random_search(draw)
+        steps = [f'boxes = {draw.choice([2, 5, 20, 100])}, method = "{draw.choice(["auto", "auto", "textbook"])}"' for _ in range(6)]
+        script = f"{models}{search}, boxes = 20000\n" + "".join(f'{search}, checkpoint = "saved", {step}\n' for step in [*steps, "boxes = 20000"])
+        with tempfile.TemporaryDirectory() as folder:
+            whole, *resumed = values(script, cwd=folder)
+        for step in resumed if whole["status"] in ("unique", "enclosed") else []:
+            assert meet(whole["value"], step["value"]), script
+            for point in (point for point in whole["points"] if point["unique"]):
+                assert any(other["model"] == point["model"] and all(map(meet, point["at"]["x"], other["at"]["x"]))
+                           for other in step["points"]), script
+        assert (whole["status"] == "infeasible") == (resumed[-1]["status"] == "infeasible") or "stopped" in (whole["status"], resumed[-1]["status"]), script
+        proved += whole["status"] == resumed[-1]["status"] == "unique"
+    assert proved >= count // 5
 
 
 BOWL = 'minimize sin(3 * x) * sum(cos(d * x) for d in {0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9}) over x in [-1, 9] with checkpoint = "saved"'

@@ -4,22 +4,17 @@ A peer is cut off at a multiple of rig's time, and its ratio is then a lower bou
 include its Bayes empirical Bayes step, which cannot be turned off.
 """
 
+import json
 import re
 import statistics
 import tempfile
 from pathlib import Path
 from typing import Optional
 
-from support import FULL, SHARED, Run, has_shared, measure, measure_rig, peer, table
+from support import FULL, ROOT, SHARED, Run, has_shared, measure, measure_rig, peer, table
 
-CODON_DATA = {
-    "lysozymeSmall": ("lysozymeSmall.nuc", "standard"),
-    "HIVenvSweden": ("HIVenvSweden.txt", "standard"),
-    "mtCDNApri": ("mtCDNApri.nuc", "mitochondrial"),
-    "lysin": ("lysin.nuc", "standard"),
-    "MouseLemurs": ("MouseLemurs.nuc", "mitochondrial"),
-    "mtCDNAmam": ("mtCDNAmam.nuc", "mitochondrial"),
-}
+# For each of PAML's data sets, the file of its alignment and its genetic code.
+CODON_DATA = json.loads((ROOT / "tests/programs/codon_data.json").read_text())
 SITE_CLASSES = {"m0": 0, "m2a": 2, "m8": 8}
 # Prints the data with the sequences named by number, which every program reads alike.
 EXPORT = """

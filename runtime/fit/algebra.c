@@ -104,7 +104,7 @@ void algebra_invert(double *factor, size_t n, const Dense *dense) {
                 factor[j * n + i] = factor[i * n + j];
         return;
     }
-    double *const inverse = NEW(double, n *n);
+    double *const inverse = NEW(double, (n * n));
     for (size_t i = 0; i < n; i++) {
         double *const row = inverse + i * n;
         row[i] = 1;

@@ -32,10 +32,10 @@ void ascent_init(Ascent *ascent, const Problem *problem) {
         .status = FIT_OUT_OF_ITERATIONS,
         .at = NEW(double, n),
         .gradient = NEW(double, n),
-        .hessian = NEW(double, n *n),
+        .hessian = NEW(double, (n * n)),
         .slacks = NEW(double, m),
         .multipliers = NEW(double, m),
-        .normals = NEW(double, m *n),
+        .normals = NEW(double, (m * n)),
     };
 }
 

@@ -29,16 +29,9 @@ void plan_free(Plan *plan) {
     free(plan->steps.items);
     free(plan->sums.items);
     free(plan->rules.items);
+    free(plan->power_rules.items);
     free(plan->exponentials.items);
     free(plan->chunks.items);
-}
-
-size_t support_place(Support support, size_t parameter) {
-    size_t place = 0;
-    const Range *range = support.ranges;
-    for (; parameter >= range->first + range->count; range++)
-        place += range->count;
-    return place + parameter - range->first;
 }
 
 static int compare_ranges(const void *a, const void *b) {
@@ -197,8 +190,37 @@ StepId build_multiply(Plan *plan, StepId a, StepId b) {
     return build_conforming(plan, (Step){.kind = STEP_MULTIPLY}, pair, 2);
 }
 
-StepId build_rule(Plan *plan, const Rule *rule, const StepId *arguments) {
+static StepId build_rule(Plan *plan, const Rule *rule, const StepId *arguments) {
     return build_conforming(plan, (Step){.kind = STEP_RULE, .rule = rule}, arguments, rule_arity(rule));
+}
+
+static const Rule *kept_rule(Plan *plan, Rule *rule) {
+    ARRAY_PUSH(plan->rules, rule);
+    return rule;
+}
+
+StepId build_apply(Plan *plan, Op op, const StepId *arguments) {
+    if (plan->op_rules[op] == NULL)
+        plan->op_rules[op] = kept_rule(plan, rule_from_op(op, NULL));
+    plan->guarded |= op == OP_SELECT;
+    return build_rule(plan, plan->op_rules[op], arguments);
+}
+
+StepId build_power(Plan *plan, StepId base, const Number *exponent) {
+    PowerRule wanted = {0};
+    number_to_integer(&wanted.exponent, exponent);
+    for (size_t k = 0; k < plan->power_rules.count && wanted.rule == NULL; k++)
+        if (plan->power_rules.items[k].exponent == wanted.exponent)
+            wanted.rule = plan->power_rules.items[k].rule;
+    if (wanted.rule == NULL) {
+        wanted.rule = kept_rule(plan, rule_from_op(OP_POWN, exponent));
+        ARRAY_PUSH(plan->power_rules, wanted);
+    }
+    return build_rule(plan, wanted.rule, &base);
+}
+
+StepId build_special(Plan *plan, const SpecialFunction *function, const StepId *arguments) {
+    return build_rule(plan, kept_rule(plan, rule_from_special(function)), arguments);
 }
 
 StepId build_join(Plan *plan, const StepId *parts, size_t count) {

@@ -1,24 +1,10 @@
-/* From nodes to steps. A sum or product that ends in a logarithm is kept as a mantissa and a binary exponent,
- * so that it cannot underflow. The exponent is made by ordinary steps that have no derivatives: any scale
- * gives the same function, so it may count as a constant. */
-#include <string.h>
-
+/* From nodes to steps. What ends in a logarithm is scaled, and the sums whose terms are observations are
+ * marked. */
 #include "runtime/dag/worklist.h"
-#include "runtime/fit/program.h"
+#include "runtime/fit/scaled.h"
 
-/* A product is rescaled when it has this many factors. A tree's has two for each leaf. */
-enum { FACTOR_LIMIT = 24 };
-/* Rescaling leaves a moderately small number alone, so that counts as this many. */
-enum { RESCALED_FACTORS = 2 };
 /* Each probe makes the Hessian larger. */
 enum { PROBE_LIMIT = 64 };
-static const double MAGNITUDE_OF_ZERO = -1e15;
-
-/* mantissa 2^exponent; the exponent is NO_STEP where it is 0. */
-typedef struct {
-    StepId mantissa, exponent;
-    uint32_t factors;
-} Scaled;
 
 typedef struct {
     Scaled scaled;
@@ -30,142 +16,11 @@ typedef struct {
 } Entry;
 
 typedef struct {
-    int64_t exponent;
-    Rule *rule;
-} PowerRule;
-
-typedef struct {
     Plan *plan;
     const Graph *graph;
     Entry *entries; /* by node */
-    Rule *rules[OP_COUNT];
-    ARRAY(PowerRule) powers;
     bool observes_rows, observes_bent_rows;
 } Compiler;
-
-static Rule *kept_rule(Compiler *compiler, Rule *rule) {
-    ARRAY_PUSH(compiler->plan->rules, rule);
-    return rule;
-}
-
-static StepId apply(Compiler *compiler, Op op, const StepId *arguments) {
-    if (compiler->rules[op] == NULL)
-        compiler->rules[op] = kept_rule(compiler, rule_from_op(op, NULL));
-    compiler->plan->guarded |= op == OP_SELECT;
-    return build_rule(compiler->plan, compiler->rules[op], arguments);
-}
-
-static StepId apply_power(Compiler *compiler, StepId base, const Number *exponent) {
-    PowerRule wanted = {0};
-    number_to_integer(&wanted.exponent, exponent);
-    for (size_t k = 0; k < compiler->powers.count && wanted.rule == NULL; k++)
-        if (compiler->powers.items[k].exponent == wanted.exponent)
-            wanted.rule = compiler->powers.items[k].rule;
-    if (wanted.rule == NULL) {
-        wanted.rule = kept_rule(compiler, rule_from_op(OP_POWN, exponent));
-        ARRAY_PUSH(compiler->powers, wanted);
-    }
-    return build_rule(compiler->plan, wanted.rule, &base);
-}
-
-/* ---- Scaling ---- */
-
-static Scaled unscaled(StepId step, uint32_t factors) {
-    return (Scaled){step, NO_STEP, factors};
-}
-
-static StepId magnitude(Plan *plan, StepKind kind, StepId x, const double *of_zero) {
-    return build_step(plan, (Step){.kind = kind, .size = 1, .numbers = of_zero}, &x, 1);
-}
-
-/* a + sign b, for exponents. */
-static StepId add_exponents(Plan *plan, StepId a, double sign, StepId b) {
-    if (b == NO_STEP)
-        return a;
-    if (a == NO_STEP)
-        return sign == 1 ? b : build_linear(plan, &b, &sign, 1);
-    return build_add(plan, a, sign, b);
-}
-
-static StepId shift(Plan *plan, StepId x, StepId exponent) {
-    if (exponent == NO_STEP)
-        return x;
-    return build_multiply(plan, x,
-                          build_step(plan, (Step){.kind = STEP_POWER_OF_TWO, .size = 1}, &exponent, 1));
-}
-
-static Scaled rescaled(Plan *plan, Scaled x) {
-    static const double zero = 0;
-    const StepId excess = magnitude(plan, STEP_MAGNITUDE, x.mantissa, &zero);
-    return (Scaled){shift(plan, x.mantissa, add_exponents(plan, NO_STEP, -1, excess)),
-                    add_exponents(plan, x.exponent, 1, excess), RESCALED_FACTORS};
-}
-
-static Scaled manageable(Plan *plan, Scaled x) {
-    return x.factors < FACTOR_LIMIT ? x : rescaled(plan, x);
-}
-
-/* Brings the parts to the exponent of the largest, and gives that with their factors. It goes by their true
- * sizes, since the exponent of a part that is 0 means nothing. */
-static Scaled align(Compiler *compiler, StepId *mantissas, const Scaled *parts, size_t count) {
-    Plan *const plan = compiler->plan;
-    Scaled common = unscaled(NO_STEP, 0);
-    bool differ = false;
-    for (size_t k = 0; k < count; k++) {
-        mantissas[k] = parts[k].mantissa;
-        differ |= parts[k].exponent != parts[0].exponent;
-        common.factors = parts[k].factors > common.factors ? parts[k].factors : common.factors;
-    }
-    if (!differ)
-        return (Scaled){NO_STEP, parts[0].exponent, common.factors};
-    StepId highest = NO_STEP, lowest = NO_STEP;
-    for (size_t k = 0; k < count; k++) {
-        const StepId own = parts[k].exponent == NO_STEP ? build_number(plan, 0) : parts[k].exponent;
-        const StepId size =
-            build_add(plan, own, 1, magnitude(plan, STEP_MAGNITUDE, mantissas[k], &MAGNITUDE_OF_ZERO));
-        highest = k == 0 ? size : apply(compiler, OP_MAX, (StepId[]){highest, size});
-        lowest = k == 0 ? own : apply(compiler, OP_MIN, (StepId[]){lowest, own});
-    }
-    common.exponent = apply(compiler, OP_MAX, (StepId[]){highest, lowest});
-    for (size_t k = 0; k < count; k++)
-        mantissas[k] = shift(plan, mantissas[k], add_exponents(plan, parts[k].exponent, -1, common.exponent));
-    return common;
-}
-
-static Scaled scaled_add(Compiler *compiler, Scaled a, double sign, Scaled b) {
-    StepId mantissas[2];
-    Scaled sum = align(compiler, mantissas, (Scaled[]){a, b}, 2);
-    sum.mantissa = build_add(compiler->plan, mantissas[0], sign, mantissas[1]);
-    return sum;
-}
-
-/* The product (sign 1) or quotient (sign -1) of a and b, given that of their mantissas. */
-static Scaled scaled_product(Plan *plan, StepId mantissa, Scaled a, double sign, Scaled b) {
-    return (Scaled){mantissa, add_exponents(plan, a.exponent, sign, b.exponent), a.factors + b.factors};
-}
-
-static Scaled scaled_multiply(Plan *plan, Scaled a, Scaled b) {
-    return scaled_product(plan, build_multiply(plan, a.mantissa, b.mantissa), a, 1, b);
-}
-
-/* By squaring, with a rescaling wherever the factors add up. */
-static Scaled scaled_power(Compiler *compiler, Scaled base, const Number *exponent) {
-    Plan *const plan = compiler->plan;
-    int64_t n = 0;
-    number_to_integer(&n, exponent);
-    const Scaled one = unscaled(build_number(plan, 1), 0);
-    Scaled power = one;
-    for (uint64_t rest = (uint64_t)llabs(n); rest > 0; rest /= 2) {
-        base = manageable(plan, base);
-        if (rest % 2 == 1)
-            power = manageable(plan, scaled_multiply(plan, power, base));
-        base = scaled_multiply(plan, base, base);
-    }
-    if (n >= 0)
-        return power;
-    return scaled_product(plan, apply(compiler, OP_DIV, (StepId[]){one.mantissa, power.mantissa}), one, -1,
-                          power);
-}
 
 /* ---- Nodes ---- */
 
@@ -193,7 +48,7 @@ static StepId plain_of(Compiler *compiler, NodeId id) {
     const Scaled x = scaled_of(compiler, id);
     Entry *const entry = &compiler->entries[id];
     if (entry->plain == NO_STEP)
-        entry->plain = shift(compiler->plan, x.mantissa, x.exponent);
+        entry->plain = scaled_to_plain(compiler->plan, x);
     return entry->plain;
 }
 
@@ -214,20 +69,10 @@ static bool passes_scale(const Node *node) {
            node->kind == NODE_TRANSPOSE;
 }
 
-static Scaled compile_logarithm(Compiler *compiler, const Node *node) {
-    Scaled x = scaled_of(compiler, node->operands[0]);
-    /* The second derivative, -1 / x^2, overflows long before x underflows. */
-    if (x.factors > RESCALED_FACTORS)
-        x = rescaled(compiler->plan, x);
-    const StepId logarithm = apply(compiler, node->op, &x.mantissa);
-    return unscaled(add_exponents(compiler->plan, logarithm, op_approximate(node->op, 2, 0, 0), x.exponent),
-                    1);
-}
-
 static Scaled compile_apply(Compiler *compiler, const Node *node, bool under_log) {
     Plan *const plan = compiler->plan;
     if (is_logarithm(node))
-        return compile_logarithm(compiler, node);
+        return unscaled(scaled_logarithm(plan, node->op, scaled_of(compiler, node->operands[0])), 1);
     Scaled x[3] = {0};
     for (size_t k = 0; k < node->operand_count; k++)
         x[k] = operand_of(compiler, node, k, under_log && passes_scale(node));
@@ -235,26 +80,24 @@ static Scaled compile_apply(Compiler *compiler, const Node *node, bool under_log
     switch (node->op) {
     case OP_ADD:
     case OP_SUB:
-        return scaled_add(compiler, x[0], node->op == OP_ADD ? 1 : -1, x[1]);
+        return scaled_add(plan, x[0], node->op == OP_ADD ? 1 : -1, x[1]);
     case OP_MUL:
         return scaled_multiply(plan, x[0], x[1]);
     case OP_SQR:
-        return scaled_product(plan, apply(compiler, OP_SQR, mantissas), x[0], 1, x[0]);
+        return scaled_product(plan, build_apply(plan, OP_SQR, mantissas), x[0], 1, x[0]);
     case OP_DIV:
-        return scaled_product(plan, apply(compiler, OP_DIV, mantissas), x[0], -1, x[1]);
+        return scaled_product(plan, build_apply(plan, OP_DIV, mantissas), x[0], -1, x[1]);
     case OP_POWN: {
         const Number *const exponent = graph_node(compiler->graph, node->operands[1])->number;
-        return under_log ? scaled_power(compiler, x[0], exponent)
-                         : unscaled(apply_power(compiler, mantissas[0], exponent), 1);
+        return under_log ? scaled_power(plan, x[0], exponent)
+                         : unscaled(build_power(plan, mantissas[0], exponent), 1);
     }
     default:
         break;
     }
     if (node->op != OP_EXP || !under_log || node->axis == NO_AXIS)
-        return unscaled(apply(compiler, node->op, mantissas), 1);
-    const StepId exponent = magnitude(plan, STEP_EXP_MAGNITUDE, mantissas[0], NULL);
-    const StepId reduced = build_add(plan, mantissas[0], -M_LN2, exponent);
-    return (Scaled){apply(compiler, OP_EXP, &reduced), exponent, 1};
+        return unscaled(build_apply(plan, node->op, mantissas), 1);
+    return scaled_exp(plan, mantissas[0]);
 }
 
 /* NULL unless every entry is a constant. */
@@ -277,7 +120,7 @@ static Scaled compile_pack(Compiler *compiler, const Node *node, bool under_log)
     StepId *const mantissas = NEW(StepId, node->operand_count);
     for (size_t k = 0; k < node->operand_count; k++)
         parts[k] = operand_of(compiler, node, k, under_log);
-    Scaled pack = align(compiler, mantissas, parts, node->operand_count);
+    Scaled pack = scaled_align(compiler->plan, mantissas, parts, node->operand_count);
     pack.mantissa = build_join(compiler->plan, mantissas, node->operand_count);
     free(parts);
     free(mantissas);
@@ -416,8 +259,7 @@ static Scaled compile_node(Compiler *compiler, const Node *node, const Entry *en
     case NODE_SPECIAL:
         for (size_t k = 0; k < node->operand_count; k++)
             arguments[k] = plain_of(compiler, node->operands[k]);
-        return unscaled(build_rule(plan, kept_rule(compiler, rule_from_special(node->special)), arguments),
-                        1);
+        return unscaled(build_special(plan, node->special, arguments), 1);
     default:
         return unscaled(compile_sum(compiler, node, entry->bent), 1);
     }
@@ -508,7 +350,7 @@ void plan_compile(Plan *plan, const Model *model, const NodeId *roots, size_t ro
             entry->plain = NO_STEP;
         }
         if (entry->under_log)
-            entry->scaled = manageable(plan, entry->scaled);
+            entry->scaled = scaled_manageable(plan, entry->scaled);
     }
     StepId *const results = NEW(StepId, root_count);
     for (size_t k = 0; k < root_count; k++)
@@ -517,5 +359,4 @@ void plan_compile(Plan *plan, const Model *model, const NodeId *roots, size_t ro
     free(results);
     free(nodes);
     free(compiler.entries);
-    free(compiler.powers.items);
 }

@@ -25,7 +25,7 @@ static Evaluator *evaluator_of_nodes(const Model *model, const NodeId *roots, si
     frame_init(&evaluator->frame, &evaluator->plan.shared, NULL, context->kernel);
     evaluator->frame.point = evaluator->point = NEW(double, evaluator->plan.dimension);
     const size_t width = frame_result(&evaluator->frame)->support.width;
-    evaluator->frame.curvature = NEW(double, width *width);
+    evaluator->frame.curvature = NEW(double, (width * width));
     return evaluator;
 }
 

@@ -10,10 +10,10 @@ Exponential *exponential_new(size_t n, size_t direction_count, const Dense *dens
         .dense = dense,
         .n = n,
         .direction_count = direction_count,
-        .matrix = NEW(double, n *n),
+        .matrix = NEW(double, (n * n)),
         .spectrum = spectral_new(n, direction_count),
-        .adjoint = NEW(double, n *n),
-        .curvature = NEW(double, direction_count *direction_count),
+        .adjoint = NEW(double, (n * n)),
+        .curvature = NEW(double, (direction_count * direction_count)),
     };
     return exponential;
 }

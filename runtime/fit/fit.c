@@ -93,7 +93,7 @@ static bool attempt_fit(Fit *fit, const Problem *problem, const double *start, s
                      ascent.iterations,
                      ascent.value,
                      .flags = NEW(FitFlag, n),
-                     .covariance = NEW(double, n *n)};
+                     .covariance = NEW(double, (n * n))};
         inference_covariance(fit->covariance, fit->flags, &ascent, problem);
         fit->at = ascent.at;
         fit->gradient = ascent.gradient;

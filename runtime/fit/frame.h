@@ -45,6 +45,29 @@ static inline Tangents frame_tangents(const Frame *frame, const Step *step) {
     return (Tangents){step->support, frame->tangents + step->tangent};
 }
 
+static inline size_t frame_length(const Frame *frame, const Step *step) {
+    return step->size * frame->program->lanes;
+}
+
+static inline const Step *frame_outer_step(const Frame *frame, const Step *step) {
+    return &frame->outer->program->steps[step->outer];
+}
+
+static inline const double *frame_outer_tangent(const Frame *frame, const Step *step, size_t k) {
+    const Step *const outer = frame_outer_step(frame, step);
+    return frame->outer->tangents + outer->tangent + k * outer->size;
+}
+
+/* Entries in the shape of a product's matrix. */
+static inline View frame_product_matrix(const Frame *frame, const Step *step, const double *entries) {
+    return view_of(entries, frame_outer_step(frame, step)->size / step->depth, step->depth);
+}
+
+/* How long a row of a product's operand and result is. */
+static inline size_t frame_product_columns(const Frame *frame, const Step *step) {
+    return frame_length(frame, frame_operand(frame, step, 0)) / step->depth;
+}
+
 /* `outer` is NULL for the shared program. The caller provides `curvature`, and a row frame's
  * `outer_adjoints`. */
 void frame_init(Frame *frame, const Program *program, const Frame *outer, const Kernel *kernel);
@@ -56,11 +79,13 @@ void step_value(const Frame *frame, const Step *step);
 void step_tangents(const Frame *frame, const Step *step);
 /* Adds to the adjoints of the operands, and with `to_outer` to that of `outer`. */
 void step_adjoint(const Frame *frame, const Step *step, bool to_outer);
-/* Needs the step's adjoint and its operands' tangents. */
-void step_curvature(const Frame *frame, const Step *step);
 /* Adds to the rows' derivatives, one row of lanes for each parameter, what reaches them through `outer`. */
 void step_scores(double *scores, const Frame *frame, const Step *step);
 
+/* ---- curvature.c ---- */
+
+/* For the same steps as step_adjoint. Needs the step's adjoint and its operands' tangents. */
+void step_curvature(const Frame *frame, const Step *step);
 /* Adds the sum over `length` entries of weight a b' to C. If a is b, half of that, since C is counted twice.
  * The weights may be the first `length` doubles of the scratch. */
 void frame_add_curvature(const Frame *frame, const double *weights, Tangents a, Tangents b, size_t length);

@@ -60,7 +60,7 @@ static bool binds(const Ascent *ascent, const Problem *problem, size_t j) {
 static void gather_information(Information *info, FitFlag *flags, const Ascent *ascent,
                                const Problem *problem) {
     const size_t n = problem->dimension;
-    double *const whole = NEW(double, n *n);
+    double *const whole = NEW(double, (n * n));
     info->dense->scale(whole, -1, ascent->hessian, n * n, false);
     bool *const binding = NEW(bool, problem->constraint_count);
     for (size_t j = 0; j < problem->constraint_count; j++) {
@@ -172,8 +172,8 @@ void inference_covariance(double *covariance, FitFlag *flags, const Ascent *asce
     Information info = {
         .members = NEW(size_t, n),
         .scales = NEW(double, n),
-        .matrix = NEW(double, n *n),
-        .normals = NEW(double, problem->constraint_count *n),
+        .matrix = NEW(double, (n * n)),
+        .normals = NEW(double, (problem->constraint_count * n)),
         .dense = problem->dense,
     };
     gather_information(&info, flags, ascent, problem);
@@ -197,13 +197,13 @@ void inference_covariance(double *covariance, FitFlag *flags, const Ascent *asce
 void inference_influence(Fit *fit, const Problem *problem) {
     const size_t n = fit->dimension;
     const size_t rows = fit->observation_count = evaluator_observation_count(problem->objective);
-    double *const scores = NEW(double, rows *n);
+    double *const scores = NEW(double, (rows * n));
     evaluator_add_scores(scores, problem->objective);
     /* The slope in a parameter that is held may be infinite. */
     for (size_t i = 0; i < n; i++)
         for (size_t row = 0; row < rows && fit->covariance[i * n + i] == 0; row++)
             scores[row * n + i] = 0;
-    fit->influence = NEW(double, rows *n);
+    fit->influence = NEW(double, (rows * n));
     algebra_product(fit->influence, view_of(scores, rows, n), fit->covariance, n, problem->dense);
     free(scores);
     for (size_t i = 0; i < n; i++) {

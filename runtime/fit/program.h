@@ -114,6 +114,11 @@ struct Sum {
     RowWork *work;
 };
 
+typedef struct {
+    int64_t exponent;
+    const Rule *rule;
+} PowerRule;
+
 /* Everything that compiling makes. */
 typedef struct {
     const Dense *dense;
@@ -122,7 +127,9 @@ typedef struct {
     Program shared;
     ARRAY(Step) steps; /* all that were built, before scheduling */
     ARRAY(Sum *) sums;
-    ARRAY(Rule *) rules;
+    ARRAY(Rule *) rules; /* owns them all */
+    const Rule *op_rules[OP_COUNT];
+    ARRAY(PowerRule) power_rules;
     ARRAY(Exponential *) exponentials;
     ARRAY(char *) chunks;
     size_t chunk_used;
@@ -150,13 +157,14 @@ StepId build_linear(Plan *plan, const StepId *terms, const double *factors, size
 /* a + factor b. */
 StepId build_add(Plan *plan, StepId a, double factor, StepId b);
 StepId build_multiply(Plan *plan, StepId a, StepId b);
-StepId build_rule(Plan *plan, const Rule *rule, const StepId *arguments);
+StepId build_apply(Plan *plan, Op op, const StepId *arguments);
+/* The exponent is an integer. */
+StepId build_power(Plan *plan, StepId base, const Number *exponent);
+StepId build_special(Plan *plan, const SpecialFunction *function, const StepId *arguments);
 StepId build_join(Plan *plan, const StepId *parts, size_t count);
 StepId build_element(Plan *plan, StepId x, size_t index);
 StepId build_transpose(Plan *plan, StepId x, size_t rows, size_t columns);
 StepId build_product(Plan *plan, StepId a, StepId b, size_t rows, size_t depth, size_t columns);
-/* The place of a member in the set. */
-size_t support_place(Support support, size_t parameter);
 
 /* ---- schedule.c ---- */
 

@@ -87,6 +87,15 @@ static void mark_active(Program *program) {
     }
 }
 
+/* The place of a member in the set. */
+static size_t support_place(Support support, size_t parameter) {
+    size_t place = 0;
+    const Range *range = support.ranges;
+    for (; parameter >= range->first + range->count; range++)
+        place += range->count;
+    return place + parameter - range->first;
+}
+
 /* `written` says which of the step's tangents earlier runs have reached. */
 static void add_runs(Runs *runs, bool *written, Support whole, Support part, uint32_t operand) {
     uint32_t from = 0;

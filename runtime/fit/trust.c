@@ -25,7 +25,7 @@ void quadratic_init(Quadratic *quadratic, size_t dimension, const Dense *dense) 
     *quadratic = (Quadratic){
         .dimension = dimension,
         .gradient = NEW(double, dimension),
-        .matrix = NEW(double, dimension *dimension),
+        .matrix = NEW(double, (dimension * dimension)),
         .scales = NEW(double, dimension),
         .lower = NEW(double, dimension),
         .upper = NEW(double, dimension),

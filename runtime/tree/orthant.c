@@ -291,8 +291,8 @@ bool orthant_step(Orthant *orthant) {
     const size_t count = orthant->point.count;
     if (count == 0)
         return false;
-    double *const start = COPY(orthant->point.lengths, count), *const gradient =
-                                                                   COPY(orthant->gradient, count);
+    double *const start = COPY(orthant->point.lengths, count);
+    double *const gradient = COPY(orthant->gradient, count);
     double *const direction = NEW(double, count);
     find_newton_direction(direction, orthant);
     bool moved = search_line(orthant, start, gradient, direction);

@@ -1,9 +1,10 @@
 """`fit` against PAML and the high-precision values of reference/phylo.md, whose tables are read from that file."""
 
+import json
 import re
 from fractions import Fraction
 
-from support import ends, shared, trials, values
+from support import ROOT, ends, shared, trials, values
 
 BROWN_TREE = "(((Human,Chimpanzee),Gorilla),Orangutan,Gibbon);"
 PRIMATE_TREE = "(((((((human,chimpanzee),gorilla),orang-utan),gibbon),ce_macaque),s_monkey),tarsier,lemur);"
@@ -12,14 +13,8 @@ BROWN_EDGES = ["Human", "Chimpanzee", "Human+Chimpanzee", "Gorilla", "Human+Chim
 BROWN_ORDER = [0, 1, 3, 5, 6, 2, 4, 7]
 # The reference's names for the parameters.
 PARAMETERS = {"kappa1 (T-C)": "kappa1", "kappa2 (A-G)": "kappa2", "C-A": 0, "T-A": 1, "C-G": 2, "T-C": 3, "T-G": 4}
-CODON_DATA = {
-    "lysozymeSmall": ("lysozymeSmall.nuc", "standard"),
-    "HIVenvSweden": ("HIVenvSweden.txt", "standard"),
-    "mtCDNApri": ("mtCDNApri.nuc", "mitochondrial"),
-    "lysin": ("lysin.nuc", "standard"),
-    "MouseLemurs": ("MouseLemurs.nuc", "mitochondrial"),
-    "mtCDNAmam": ("mtCDNAmam.nuc", "mitochondrial"),
-}
+# For each of PAML's data sets, the file of its alignment and its genetic code.
+CODON_DATA = json.loads((ROOT / "tests/programs/codon_data.json").read_text())
 
 
 def section(heading):

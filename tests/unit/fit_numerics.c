@@ -124,7 +124,7 @@ TEST(fit, quantiles_of_extreme_shapes) {
 }
 
 static double *random_definite_matrix(size_t n, size_t rank, const Dense *dense) {
-    double *const root = NEW(double, n *rank), *const matrix = NEW(double, n *n);
+    double *const root = NEW(double, (n * rank)), *const matrix = NEW(double, (n * n));
     for (size_t k = 0; k < n * rank; k++)
         root[k] = harness_uniform(-1, 1) / sqrt((double)n);
     dense->inner(matrix, root, n, root, n, rank, false);
@@ -137,7 +137,7 @@ static double *random_definite_matrix(size_t n, size_t rank, const Dense *dense)
 /* The largest entry of left times right, less the identity. */
 static double distance_from_identity(View left, const double *right, const Dense *dense) {
     const size_t n = left.rows;
-    double *const product = NEW(double, n *n), worst = 0;
+    double *const product = NEW(double, (n * n)), worst = 0;
     algebra_product(product, left, right, n, dense);
     for (size_t k = 0; k < n * n; k++) {
         const double error = fabs(product[k] - (k / n == k % n));
@@ -161,7 +161,7 @@ TEST(fit, linear_algebra) {
               n);
 
         double *const values = NEW(double, n), *const vectors = COPY(matrix, n * n),
-                      *const scaled = NEW(double, n *n);
+                      *const scaled = NEW(double, (n * n));
         CHECK(algebra_eigen(values, vectors, n, dense), "no eigenvalues at order %zu", n);
         for (size_t i = 0; i < n; i++)
             dense->scale(scaled + i * n, 1 / values[i], vectors + i * n, n, false);

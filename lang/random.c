@@ -3,9 +3,8 @@
 
 #include <float.h>
 
+#include "lang/cell.h"
 #include "runtime/sample/alias.h"
-
-enum { MOST_DRAWS = 1 << 30 };
 
 RandomStream call_stream(const Call *call) {
     RandomState *const state = call_random(call);
@@ -17,7 +16,7 @@ RandomStream call_stream(const Call *call) {
 /* n values of origin + scale * variate. */
 static Value draw_list(Call *call, double (*variate)(RandomStream *), double origin, double scale) {
     size_t count = 0;
-    if (!call_size(&count, call, "n", 0, MOST_DRAWS))
+    if (!call_size(&count, call, "n", 0, LIST_LIMIT))
         return NO_VALUE;
     RandomStream stream = call_stream(call);
     Column *const column = column_new(count);
@@ -63,7 +62,7 @@ BUILTIN(draw_exponential, "random_exponential", "n, rate = 1", "A list of n expo
 static Value draw_categorical(Call *call) {
     size_t count = 0, categories = 0;
     double *weights = NULL;
-    if (!call_size(&count, call, "n", 0, MOST_DRAWS) || !call_doubles(&weights, &categories, call, "weights"))
+    if (!call_size(&count, call, "n", 0, LIST_LIMIT) || !call_doubles(&weights, &categories, call, "weights"))
         return NO_VALUE;
     AliasTable table;
     const bool valid = alias_init(&table, weights, categories);
@@ -82,7 +81,7 @@ BUILTIN(draw_categorical, "random_categorical", "n, weights",
 
 static Value draw_permutation(Call *call) {
     size_t count = 0;
-    if (!call_size(&count, call, "n", 0, MOST_DRAWS))
+    if (!call_size(&count, call, "n", 0, LIST_LIMIT))
         return NO_VALUE;
     RandomStream stream = call_stream(call);
     Value *const items = NEW(Value, count);

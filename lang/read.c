@@ -4,6 +4,7 @@
 #include "lang/phylo_values.h"
 #include "runtime/io/csv.h"
 #include "runtime/io/newick.h"
+#include "runtime/io/numbers.h"
 #include "runtime/io/sequences.h"
 #include "runtime/io/text.h"
 
@@ -151,7 +152,19 @@ BUILTIN(read_trees, "read_trees", "path, burnin = 0",
         "All trees of a Newick or NEXUS file, but for the first `burnin`: a number of trees, or a fraction "
         "below 1.")
 
-/* ---- Tables ---- */
+/* ---- Numbers and tables ---- */
+
+static Value read_numbers(Call *call) {
+    size_t count = 0;
+    DataFile file;
+    if (!call_size(&count, call, "count", 1, INT32_MAX) || !open_data_file(&file, call))
+        return NO_VALUE;
+    Error error;
+    Column *const numbers = numbers_read(file.text.bytes, count, &error);
+    return close_data_file(&file, call, numbers ? list_from_column(numbers, false) : NO_VALUE, &error);
+}
+BUILTIN(read_numbers, "read_numbers", "path, count",
+        "The first numbers of a text file, which blanks or line ends separate. Notes may follow them.")
 
 static bool call_character(char *result, Call *call, const char *name, const char *allowed,
                            const char *expected) {

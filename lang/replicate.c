@@ -2,6 +2,7 @@
  * order of the numbers, so it does not matter who makes which call. */
 #include <string.h>
 
+#include "lang/cell.h"
 #include "lang/interpreter.h"
 #include "lang/random.h"
 #include "lang/value_bytes.h"
@@ -10,7 +11,7 @@
 #include "runtime/par/tickets.h"
 
 /* Calls run in waves, so that their output appears as they go and few forks exist at once. */
-enum { WAVE_CALLS_PER_THREAD = 256, MOST_CALLS = 1 << 30 };
+enum { WAVE_CALLS_PER_THREAD = 256 };
 
 typedef struct {
     Call *call;
@@ -137,7 +138,7 @@ static Value replicate(Call *call) {
     size_t count = 0;
     const Context *const context = call_context(call);
     Replication job = {.call = call, .first_failure = SIZE_MAX, .ranks = context->ranks};
-    if (!call_size(&count, call, "n", 0, MOST_CALLS) || !call_function(&job.function, call, "f"))
+    if (!call_size(&count, call, "n", 0, LIST_LIMIT) || !call_function(&job.function, call, "f"))
         return NO_VALUE;
     if (call_graph(call))
         return call_fail(call, "replicate cannot run inside a model; write {f(i) for i in 1:n}");

@@ -1,5 +1,6 @@
-/* Every table that is read has columns of one length. */
+/* Every table that is read has columns of one length, and every list of numbers the length asked for. */
 #include "runtime/io/csv.h"
+#include "runtime/io/numbers.h"
 #include "runtime/io/text.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -26,6 +27,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
                     abort();
         csv_table_free(&table);
     }
+    Column *const numbers = numbers_read(text.bytes, 1 + size % 8, &error);
+    if (numbers && column_count(numbers) != 1 + size % 8)
+        abort();
+    column_release(numbers);
     plain_text_free(&text);
     return 0;
 }

@@ -4,9 +4,12 @@
 
 #include <string.h>
 
+#include "runtime/fit/secants.h"
 #include "runtime/fit/trust.h"
 
 enum { REJECTION_LIMIT = 60, BACKTRACK_LIMIT = 8, CORRECTIONS = 4, WARY_ITERATIONS = 2 };
+/* Steps on the scores, after which slow progress calls for the exact Hessian in any case. */
+enum { PATIENCE = 30 };
 /* Shares of the value: a gain that rounding may hide, and one that leaves the estimates exact to about 8
  * digits. */
 static const double NOISE = 1e-12, NEGLIGIBLE = 1e-19;
@@ -16,12 +19,15 @@ static const double CONSTRAINT_REACH = 0.995, POLE_REACH = 0.9, WARY_REACH = 0.7
 /* It may go this many times its distance from the nearer bound, counted as at least a share of a typical
  * size. */
 static const double GROWTH = 3, LEAST_DISTANCE = 0.03;
+/* While a step promises more log-likelihood than this, slow progress is no fault of the scores. */
+static const double DISTANT_GAIN = 10;
 
 typedef struct {
     Ascent *ascent;
     const Problem *problem;
     Quadratic quadratic;
-    double *step, *trial, *before;
+    Secants secants;
+    double *step, *trial, *before, *gradient_before;
     double radius, barrier;
     bool cautious; /* the latest step failed */
 } Climb;
@@ -116,6 +122,8 @@ static bool set_quadratic(const Climb *climb) {
     const size_t n = q->dimension;
     memcpy(q->gradient, ascent->gradient, n * sizeof(double));
     q->dense->scale(q->matrix, -1, ascent->hessian, n * n, false);
+    if (ascent->order == EVALUATE_SCORES)
+        secants_correct(q->matrix, &climb->secants);
     add_barrier(climb);
     for (size_t i = 0; i < n; i++) {
         q->lower[i] = problem->lo[i] - ascent->at[i];
@@ -216,9 +224,12 @@ static bool move_to_trial(Climb *climb, EvaluationOrder order) {
         ascent->multipliers[j] =
             (climb->barrier + ascent->multipliers[j] * constraint_rise(climb, j)) / ascent->slacks[j];
     memcpy(climb->before, ascent->at, bytes);
+    memcpy(climb->gradient_before, ascent->gradient, bytes);
     memcpy(ascent->at, climb->trial, bytes);
     climb->cautious = false;
     bool moved = ascent_measure(ascent, problem, order);
+    if (moved && order == EVALUATE_SCORES)
+        secants_add(&climb->secants, climb->before, climb->gradient_before, ascent->at, ascent->gradient);
     for (size_t j = 0; j < problem->constraint_count; j++) {
         const double central = climb->barrier / ascent->slacks[j];
         ascent->multipliers[j] = fmin(fmax(ascent->multipliers[j], central / 10), central * 100);
@@ -273,9 +284,11 @@ static bool advance(Climb *climb, TrustStep step, EvaluationOrder order) {
 
 /* Whether the outer products of the scores have done what they can. */
 static bool needs_exact(FitHessian hessian, const double gains[3], size_t iterations, double noise) {
+    const bool is_late = iterations >= PATIENCE;
     if (hessian == FIT_SCORES)
-        return iterations >= 30 && gains[0] > gains[2] / 2 && gains[0] > noise;
-    return gains[0] < noise || (iterations >= 3 && gains[0] > gains[2] / 10);
+        return is_late && gains[0] > gains[2] / 2 && gains[0] > noise;
+    const bool is_slow = iterations >= 3 && gains[0] > gains[2] / 10;
+    return gains[0] < noise || (is_slow && (is_late || gains[0] < DISTANT_GAIN));
 }
 
 static FitStatus climb_up(Climb *climb, FitHessian hessian, size_t iteration_limit) {
@@ -302,6 +315,8 @@ static FitStatus climb_up(Climb *climb, FitHessian hessian, size_t iteration_lim
         if (advance(climb, step, exact ? EVALUATE_HESSIAN : EVALUATE_SCORES)) {
             ascent->iterations++;
         } else if (ascent->order == EVALUATE_HESSIAN) {
+            /* The evaluators are at a trial point, where the model may even be undefined. */
+            ascent_measure(ascent, climb->problem, EVALUATE_HESSIAN);
             return step.gain < 1000 * noise && !step.is_damped ? FIT_CONVERGED : FIT_STALLED;
         } else {
             climb->cautious = false;
@@ -317,21 +332,24 @@ static FitStatus climb_up(Climb *climb, FitHessian hessian, size_t iteration_lim
 
 void ascent_climb(Ascent *ascent, const Problem *problem, FitHessian hessian, size_t iteration_limit) {
     const size_t n = problem->dimension;
-    double *const memory = NEW(double, 3 * n);
+    double *const memory = NEW(double, 4 * n);
     Climb climb = {
         .ascent = ascent,
         .problem = problem,
         .step = memory,
         .trial = memory + n,
         .before = memory + 2 * n,
+        .gradient_before = memory + 3 * n,
         .barrier = problem->constraint_count > 0 ? FIRST_BARRIER : 0,
     };
     quadratic_init(&climb.quadratic, n, problem->dense);
+    secants_init(&climb.secants, n, problem->dense);
     for (size_t j = 0; j < problem->constraint_count; j++)
         ascent->multipliers[j] = climb.barrier / ascent->slacks[j];
     ascent->status = climb_up(&climb, hessian, iteration_limit);
     if (context_interrupted(problem->context))
         ascent->status = FIT_INTERRUPTED;
     quadratic_clear(&climb.quadratic);
+    secants_clear(&climb.secants);
     free(memory);
 }

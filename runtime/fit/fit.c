@@ -9,6 +9,19 @@ enum { ATTEMPT_LIMIT = 5 };
 /* How far below the maximum a restart may begin, in units of log-likelihood. */
 static const double RESTART_DROP = 3;
 
+/* Whether the node depends on a parameter that is not fixed. */
+static bool can_change(NodeId root, const Graph *graph, const Problem *problem) {
+    size_t count = 0;
+    NodeId *const nodes = graph_reachable(&count, graph, &root, 1);
+    bool found = false;
+    for (size_t k = 0; k < count && !found; k++) {
+        const Node *const node = graph_node(graph, nodes[k]);
+        found = node->kind == NODE_PARAMETER && problem->lo[node->index] < problem->hi[node->index];
+    }
+    free(nodes);
+    return found;
+}
+
 static Problem problem_of(const Model *model, Unrolled unrolled, const Context *context) {
     const size_t n = model->parameters.count;
     Problem problem = {
@@ -30,8 +43,8 @@ static Problem problem_of(const Model *model, Unrolled unrolled, const Context *
     for (size_t j = 0; j < model->constraints.count; j++) {
         const NodeId excess = model->constraints.items[j];
         Evaluator *const constraint = evaluator_new(model, excess, (Unrolled){0}, context);
-        /* One on the data alone may hold with equality, which a barrier would not allow. */
-        if (!graph_node(model->graph, excess)->varies &&
+        /* One on data and fixed parameters alone may hold with equality, which a barrier would not allow. */
+        if (!can_change(excess, model->graph, &problem) &&
             evaluator_run(constraint, problem.lo, EVALUATE_VALUE) <= 0)
             evaluator_free(constraint);
         else
@@ -70,7 +83,8 @@ static bool attempt_fit(Fit *fit, const Problem *problem, const double *start, s
     const size_t n = problem->dimension;
     const EvaluationOrder last = options->hessian == FIT_SCORES ? EVALUATE_SCORES : EVALUATE_HESSIAN;
     const bool climbs = options->iteration_limit > 0;
-    const bool by_scores = options->hessian == FIT_HYBRID && climbs;
+    const bool by_scores =
+        options->hessian == FIT_HYBRID && climbs && evaluator_has_scores(problem->objective);
     Problem admitting = *problem;
     admitting.constraint_count = climbs ? problem->constraint_count : 0;
     Ascent ascent;

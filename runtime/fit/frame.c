@@ -27,6 +27,12 @@ void frame_free(Frame *frame) {
     free(frame->scratch);
 }
 
+size_t frame_bytes(const Program *program) {
+    const size_t width = program->steps[program->count - 1].support.width;
+    return sizeof(double) * (program->value_size + program->adjoint_size + program->tangent_size +
+                             program->scratch_size + program->outer_adjoint_size + width * width);
+}
+
 static double *operand_value(const Frame *frame, const Step *step, size_t k) {
     return frame->values + frame_operand(frame, step, k)->value;
 }

@@ -72,6 +72,8 @@ static inline size_t frame_product_columns(const Frame *frame, const Step *step)
  * `outer_adjoints`. */
 void frame_init(Frame *frame, const Program *program, const Frame *outer, const Kernel *kernel);
 void frame_free(Frame *frame);
+/* What a frame of the program takes, with all that its caller provides. */
+size_t frame_bytes(const Program *program);
 
 /* These four take every kind of step but those that are always shared, and the last three only active ones.
  */

@@ -10,6 +10,8 @@
 enum { BATCH_LIMIT = 32, BATCH_BLOCKS = 4 };
 /* A batch of fewer doubles than this does not repay starting a thread. */
 enum { THREAD_WORK = 1 << 17 };
+/* Each thread has its own frame and totals. Those beyond the first may take this many bytes in all. */
+static const size_t THREAD_MEMORY = (size_t)4 << 30;
 
 typedef struct {
     Frame frame;
@@ -225,7 +227,9 @@ static void start_work(Sum *sum, const Frame *shared, const Context *context) {
     }
     work->width = sum->term.steps[sum->term.count - 1].support.width;
     work->totals = NEW(double, totals_size(sum, EVALUATE_HESSIAN));
-    work->worker_count = context->threads < BATCH_LIMIT ? context->threads : BATCH_LIMIT;
+    const size_t affordable = 1 + THREAD_MEMORY / frame_bytes(&sum->term);
+    const size_t most = affordable < BATCH_LIMIT ? affordable : BATCH_LIMIT;
+    work->worker_count = context->threads < most ? context->threads : most;
     work->workers = NEW(Worker, work->worker_count);
 }
 
@@ -247,7 +251,6 @@ double rows_run(double *gradient, Sum *sum, const Frame *shared, EvaluationOrder
         start_work(sum, shared, context);
     if (sum->is_minimum)
         keep_least_row(sum, shared);
-
     Job job = {.sum = sum, .shared = shared, .context = context, .order = order};
     run_job(&job);
     if (order != EVALUATE_VALUE) {

@@ -37,6 +37,24 @@ bool value_count(size_t *count, Call *call, Value sequence) {
     return false;
 }
 
+size_t value_rank(Call *call, Value value) {
+    size_t rank = 0;
+    value_retain(value);
+    while (value.kind == VALUE_ROWS || (value.kind == VALUE_LIST && list_count(value) > 0)) {
+        rank += value.kind == VALUE_LIST;
+        value_replace(&value, value.kind == VALUE_LIST ? list_get(value, 0) : rows_sample(call, value));
+    }
+    value_release(value);
+    if (value_has_role(value, ROLE_SERIES))
+        return rank + 1;
+    if (!value_has_role(value, ROLE_TENSOR))
+        return value_is_scalar(value) ? rank : 0;
+    /* A node of another model is refused where it is used. */
+    const Recording *const recording = call->interpreter->recording;
+    const bool is_own = recording && recording->id == value.recording;
+    return rank + (is_own ? graph_node(recording->graph, value.node)->shape.rank : 1);
+}
+
 static Value tensor_item(Call *call, Value tensor, size_t index) {
     Graph *const graph = call_graph(call);
     const Shape shape = graph_node(graph, tensor.node)->shape;
@@ -108,14 +126,14 @@ static bool as_position(size_t *position, Call *call, Value key, size_t count, c
     *position = (size_t)index - 1;
     if (index < 1 || *position >= count)
         call_fail(call, "index %lld is out of range: there %s %zu %s%s%s", (long long)index,
-                  count == 1 ? "is" : "are", count, unit, count == 1 ? "" : "s",
+                  count == 1 ? "is" : "are", count, unit, plural_s(count),
                   index < 1 ? ", and indices start at 1" : "");
     return index >= 1 && *position < count;
 }
 
 static Value index_string(Call *call, Value string, Value key) {
     const char *const bytes = value_string(string);
-    const size_t length = AS_STRING(string)->length, count = utf8_count(bytes, length);
+    const size_t length = AS_STRING(string)->length, count = AS_STRING(string)->characters;
     Buffer result = {0};
     for (size_t i = 0; i < (key.kind == VALUE_LIST ? list_count(key) : 1); i++) {
         const Value index = key.kind == VALUE_LIST ? list_get(key, i) : value_retain(key);
@@ -165,7 +183,7 @@ static Value slice(Call *call, Value sequence, Value key, size_t count) {
     return result;
 }
 
-__attribute__((noinline)) static Value ask_object(Call *call, Value object, size_t field, Value key) {
+OUT_OF_LINE Value ask_object(Call *call, Value object, size_t field, Value key) {
     const ObjectClass *const class = AS_OBJECT(object)->class;
     Error error;
     error.message[0] = '\0';

@@ -4,8 +4,6 @@
 #include "lang/recording.h"
 #include "runtime/par/ranks.h"
 
-#define OUT_OF_LINE __attribute__((noinline)) static
-
 Value closure_new(const Frame *frame, const Syntax *function) {
     const Value closure =
         cell_new(VALUE_FUNCTION, sizeof(FunctionCell) + function->capture_count * sizeof(Value));
@@ -53,7 +51,7 @@ static Value fail_add_signature(Interpreter *interpreter, const Syntax *function
 
 OUT_OF_LINE Value fail_too_many(Call *call, const Syntax *function, size_t given) {
     call_fail(call, "%s takes %u argument%s, but is given %zu", function_name(function), function->count,
-              function->count == 1 ? "" : "s", given);
+              plural_s(function->count), given);
     return fail_add_signature(call->interpreter, function);
 }
 
@@ -149,7 +147,7 @@ static bool check_count(Call *call, const Builtin *builtin, size_t positional, u
     if (positional > builtin->count && !builtin->variadic) {
         call_fail(call, "%s takes %s%zu argument%s, but is given %zu", builtin->name,
                   builtin->required < builtin->count ? "at most " : "", builtin->count,
-                  builtin->count == 1 ? "" : "s", positional);
+                  plural_s(builtin->count), positional);
         return refuse_builtin_call(call->interpreter, builtin);
     }
     for (size_t i = positional; i < builtin->required; i++) {

@@ -83,6 +83,12 @@ void buffer_add_quoted(Buffer *buffer, const char *string) {
     buffer_add(buffer, "\"");
 }
 
+const char *start_of_line(const char *text, const char *place) {
+    while (place > text && place[-1] != '\n')
+        place--;
+    return place;
+}
+
 size_t utf8_count(const char *bytes, size_t length) {
     size_t count = 0;
     for (size_t i = 0; i < length; i++)

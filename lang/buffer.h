@@ -23,9 +23,16 @@ void buffer_vprintf(Buffer *buffer, const char *format, va_list arguments)
 /* In double quotes, with escapes that both JSON and a script read. */
 void buffer_add_quoted(Buffer *buffer, const char *string);
 
+/* The ending of a noun that is counted. */
+static inline const char *plural_s(size_t count) {
+    return count == 1 ? "" : "s";
+}
+
 /* "a, b and c", cut short if there are many. */
 void buffer_add_names(Buffer *buffer, const char *const *names, size_t count);
 
+/* Where the line that holds a place in a text begins. */
+const char *start_of_line(const char *text, const char *place);
 /* How many characters some UTF-8 holds. */
 size_t utf8_count(const char *bytes, size_t length);
 /* How many bytes its first character has. */

@@ -116,6 +116,8 @@ void call_warn(Call *call, const char *format, ...) __attribute__((format(printf
  * result: the script prints it if it was going to, and ends. */
 const Context *call_context(const Call *call);
 const Style *call_style(const Call *call);
+/* Reports progress now and then. False after an interrupt, which it records as a failure. */
+bool interpreter_may_go_on(Call *call);
 /* Where a file to be read is: in the working directory, or else beside the script. The caller frees it. NULL
  * after reporting that there is no such file. */
 char *call_find_file(Call *call, const char *path);

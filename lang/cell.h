@@ -18,7 +18,7 @@ struct Cell {
 
 typedef struct {
     Cell cell;
-    size_t length;
+    size_t length, characters;
     char bytes[];
 } StringCell;
 
@@ -156,8 +156,8 @@ Value list_from_range(int64_t first, size_t count);
 Value list_pick(Value list, Value picks);
 /* Whether the list is known to hold only exact numbers, or operations deferred on such. */
 bool list_is_exact(Value list);
-/* How many lists deep the first number lies; 0 if the first thing is no number. */
-size_t value_rank(Value value);
+/* Whether it is a view that can give data about all its rows at once, as an alignment's patterns do. */
+bool list_has_rows_hook(Value value);
 Value list_defer(Op op, Value a, Value b, Precision precision);
 
 /* As record_add, with a string value as the name. */
@@ -167,6 +167,8 @@ const char **value_field_names(size_t *count, Value value);
 
 /* An operation on numbers; b is NO_VALUE for a function of one. */
 Value scalar_apply(Op op, Value a, Value b, Precision precision);
+/* As number_compare. */
+Truth numbers_compare(Op op, Value a, Value b);
 /* Whether an operation keeps exact numbers exact. */
 bool scalar_is_rational(Op op, Value b);
 

@@ -1,8 +1,6 @@
 /* `E for x in xs if C weight W`, as a list or as a sum. In a model a sum is first tried along a data axis. */
 #include "lang/recording.h"
 
-#define OUT_OF_LINE __attribute__((noinline)) static
-
 /* Fewer rows than these are unrolled; a range is more often a count of parameters than of data. */
 enum { LEAST_DATA_ROWS = 4, LEAST_RANGE_ROWS = 12, SUM_BATCH = 1024 };
 
@@ -34,9 +32,7 @@ static bool collect(Collector *collector, Value item) {
         collector->numbers_in_a_row = 0;
         return collect(collector, sum);
     }
-    return collector->items.count <= LIST_LIMIT ||
-           value_exists(call_fail(&collector->call, "this list is too long: it may have at most %d items",
-                                  LIST_LIMIT));
+    return collector->items.count <= LIST_LIMIT || value_exists(fail_too_long(&collector->call));
 }
 
 static Value evaluate_weight(const Collector *collector) {
@@ -91,10 +87,12 @@ OUT_OF_LINE bool run_rest_where(Collector *collector, const Syntax *clause, Valu
         return value_exists(fail_at(collector->frame->interpreter, clause->b,
                                     "the length of a list cannot depend on a parameter or on interval data; "
                                     "write 'if C then A else B' for each item"));
+    const size_t requirements = requirement_count(collector->call.interpreter->recording);
     const bool notes_terms = collector->notes_terms;
     collector->numbers_in_a_row = 0;
     collector->notes_terms = false;
-    bool succeeded = run_rest(collector, clause);
+    bool succeeded =
+        run_rest(collector, clause) && requirements_confine(&collector->call, requirements, condition, true);
     collector->numbers_in_a_row = 0;
     collector->notes_terms = notes_terms;
     for (Value *item = collector->items.items + first;
@@ -109,17 +107,13 @@ OUT_OF_LINE bool run_rest_where(Collector *collector, const Syntax *clause, Valu
 
 /* ---- Along an axis ---- */
 
-static bool is_patterns(Value source) {
-    return source.kind == VALUE_LIST && AS_LIST(source)->form == LIST_VIEW && AS_LIST(source)->view->rows;
-}
-
 static bool suits_axis(const Collector *collector, Value source, size_t count) {
     if (value_has_role(source, ROLE_SERIES))
         return true;
     if (value_is_symbolic(source) || count == 0)
         return false;
     const bool is_range = source.kind == VALUE_LIST && AS_LIST(source)->form == LIST_RANGE;
-    return is_patterns(source) || collector->generator->b ||
+    return list_has_rows_hook(source) || collector->generator->b ||
            count >= (is_range ? LEAST_RANGE_ROWS : LEAST_DATA_ROWS);
 }
 
@@ -151,9 +145,38 @@ static Value sum_of_data(Call *call, Value term, Value weight, size_t count) {
     return sum;
 }
 
+static bool uses_zero_datum(const Graph *graph, NodeId root) {
+    size_t count;
+    NodeId *const nodes = graph_reachable(&count, graph, &root, 1);
+    bool found = false;
+    for (size_t i = 0; i < count && !found; i++) {
+        const Node *const node = graph_node(graph, nodes[i]);
+        for (size_t row = 0; node->kind == NODE_COLUMN && row < column_count(node->column); row++)
+            found |= column_upper(node->column)[row] == 0 && column_negated_lower(node->column)[row] == 0;
+    }
+    free(nodes);
+    return found;
+}
+
+/* The term is already 0 where the condition fails. */
+static Value sum_in_graph(Call *call, Value term, Value weight, Value condition) {
+    Graph *const graph = call_graph(call);
+    const NodeId node = value_is_listlike(term) ? NO_NODE : recording_try_node(call, term);
+    NodeId factor = node == NO_NODE ? node : recording_try_node(call, weight);
+    /* A row that the condition leaves out need not have a weight. */
+    if (factor != NO_NODE && condition.kind == VALUE_NODE && !graph_node(graph, factor)->total)
+        factor = graph_apply(graph, OP_SELECT, condition.node, factor, graph_integer(graph, 0));
+    if (factor == NO_NODE)
+        return call_from_node(call, NO_NODE);
+    /* A weight that varies is a plain factor in the graph, which keeps the rows where data make it 0. */
+    if (graph_node(graph, factor)->varies && !graph_node(graph, node)->total &&
+        uses_zero_datum(graph, factor))
+        return call_fail(call, "rows of weight 0 must be left out one by one");
+    return call_from_node(call, graph_row_sum(graph, call->interpreter->recording->open_axis, node, factor));
+}
+
 static Value sum_rows(Collector *collector, Value condition, size_t count) {
     Call *const call = &collector->call;
-    Recording *const recording = call->interpreter->recording;
     const Value weight = evaluate_weight(collector);
     int64_t times = 1;
     Value term = !value_exists(weight) ? NO_VALUE
@@ -163,13 +186,8 @@ static Value sum_rows(Collector *collector, Value condition, size_t count) {
     if (value_exists(term))
         value_replace(&term, value_select(call, condition, term, value_from_integer(0)));
     Value sum = value_exists(term) ? sum_of_data(call, term, weight, count) : NO_VALUE;
-    if (sum.kind == VALUE_NOTHING) {
-        const NodeId node = value_is_listlike(term) ? NO_NODE : recording_try_node(call, term);
-        const NodeId factor = node == NO_NODE ? node : recording_try_node(call, weight);
-        sum = call_from_node(call, factor == NO_NODE
-                                       ? factor
-                                       : graph_row_sum(recording->graph, recording->open_axis, node, factor));
-    }
+    if (sum.kind == VALUE_NOTHING)
+        sum = sum_in_graph(call, term, weight, condition);
     value_release(term);
     value_release(weight);
     return sum;
@@ -208,7 +226,7 @@ OUT_OF_LINE Value try_axis(Collector *collector, const Syntax *clause, Value sou
     const size_t term_count = collector->term_count;
     const RandomState random = interpreter->random;
     const uint64_t random_uses = interpreter->random_uses;
-    recording->axis_is_forced = is_patterns(source);
+    recording->axis_is_forced = list_has_rows_hook(source);
     Value sum = sum_on_axis(collector, clause, source, count);
     recording->open_axis = NO_AXIS;
     if (interpreter->failure.is_final || (value_exists(sum) && interpreter->random_uses == random_uses))

@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "lang/recording.h"
-#include "lang/stack.h"
 
 #define TRUE_VALUE value_from_boolean(true)
 #define FALSE_VALUE value_from_boolean(false)
@@ -34,10 +33,7 @@ Value scalar_compare(Call *call, Op op, Value a, Value b) {
     if (a.kind == VALUE_FLOAT && b.kind == VALUE_FLOAT)
         return value_from_boolean(a.real == b.real ? op != OP_LESS : op != OP_EQUAL && a.real < b.real);
     if (value_is_number(a) && value_is_number(b)) {
-        Number *const x = value_to_number(a), *const y = value_to_number(b);
-        const Truth truth = number_compare(op, x, y);
-        number_release(x);
-        number_release(y);
+        const Truth truth = numbers_compare(op, a, b);
         if (truth != TRUTH_UNDECIDED)
             return value_from_boolean(truth == TRUTH_TRUE);
         if (!call->interpreter->recording)
@@ -96,7 +92,7 @@ static bool is_condition_of_rows(Call *call, Value value) {
 
 static NodeId condition_node(Call *call, Value condition) {
     if (condition.kind == VALUE_NODE)
-        return condition.node;
+        return recording_node(call, condition) ? condition.node : NO_NODE;
     const Value number = check_condition(call, condition)
                              ? value_select(call, condition, value_from_integer(1), value_from_integer(0))
                              : NO_VALUE;
@@ -150,8 +146,8 @@ Value value_select(Call *call, Value condition, Value a, Value b) {
     const Value operands[] = {condition, a, b};
     if (condition.kind == VALUE_BOOLEAN)
         return value_retain(condition.boolean ? a : b);
-    if (stack_is_exhausted())
-        return fail_too_deep(call);
+    if (!may_descend(call))
+        return NO_VALUE;
     if (rows_can_map(operands, 3))
         return rows_map(call, select_row, 0, operands, 3);
     if (is_condition_of_rows(call, a) && is_condition_of_rows(call, b))
@@ -270,9 +266,9 @@ static Value number_in_interval(Call *call, Value x, Value set) {
     const Truth truth = number_is_inside(inner, outer);
     number_release(inner);
     number_release(outer);
-    /* In a model an interval of data stands for each of its members, and some of them may lie inside. */
-    if (call->interpreter->recording &&
-        (truth == TRUTH_UNDECIDED || (truth == TRUTH_FALSE && !value_is_thin(x))))
+    /* In a model or a report an interval stands for each of its members, and some of them may lie inside. */
+    if ((call->interpreter->recording || call->interpreter->is_reporting) &&
+        (truth == TRUTH_UNDECIDED || (truth == TRUTH_FALSE && !value_is_exact(x) && !value_is_infinite(x))))
         return lies_between_ends(call, x, set);
     if (truth != TRUTH_UNDECIDED)
         return value_from_boolean(truth == TRUTH_TRUE);
@@ -299,7 +295,8 @@ static Value item_in_list(Call *call, Value x, Value list) {
 static Value value_in(Call *call, Value x, Value set) {
     if (value_is_number(set) && value_is_scalar(x))
         return value_is_number(x) ? number_in_interval(call, x, set) : lies_between_ends(call, x, set);
-    if (value_rank(x) > 0 && value_rank(x) == value_rank(set))
+    const size_t rank = value_rank(call, x);
+    if (rank > 0 && rank == value_rank(call, set))
         return compare_items(call, RELATION_IN, x, set);
     if (value_is_listlike(set))
         return item_in_list(call, x, set);
@@ -320,7 +317,7 @@ static Value compare_row(Call *call, const Value *arguments, size_t count, int r
 
 /* Exactly where the data decide it, and otherwise in the graph. */
 static Value compare_rows(Call *call, Relation relation, Value a, Value b) {
-    Value operands[] = {a, b};
+    const Value operands[] = {a, b};
     if (rows_can_map(operands, 2)) {
         const Value mapped = rows_map(call, compare_row, (int)relation, operands, 2);
         if (value_exists(mapped) || call->interpreter->failure.is_final)
@@ -329,14 +326,10 @@ static Value compare_rows(Call *call, Relation relation, Value a, Value b) {
     }
     if (relation == RELATION_IN && b.kind == VALUE_ROWS)
         return call_fail(call, "a set must be the same for all rows");
-    for (size_t i = 0; i < 2; i++) {
-        const NodeId node = operands[i].kind == VALUE_ROWS ? call_to_node(call, operands[i]) : 0;
-        if (node == NO_NODE)
-            return NO_VALUE;
-        operands[i] = operands[i].kind == VALUE_ROWS ? call_from_node(call, node) : value_retain(operands[i]);
-    }
-    const Value truth = value_compare(call, relation, operands[0], operands[1]);
-    values_release(operands, 2);
+    const Value x = rows_as_node(call, a), y = value_exists(x) ? rows_as_node(call, b) : NO_VALUE;
+    const Value truth = value_exists(y) ? value_compare(call, relation, x, y) : NO_VALUE;
+    value_release(x);
+    value_release(y);
     return truth;
 }
 
@@ -355,8 +348,8 @@ Value value_compare(Call *call, Relation relation, Value a, Value b) {
         return truth;
     }
     default:
-        if (stack_is_exhausted())
-            return fail_too_deep(call);
+        if (!may_descend(call))
+            return NO_VALUE;
         if (a.kind == VALUE_ROWS || b.kind == VALUE_ROWS)
             return compare_rows(call, relation, a, b);
         return relation == RELATION_IN ? value_in(call, a, b) : value_equal(call, a, b);

@@ -256,6 +256,23 @@ bool declare_requirement(Frame *frame, const Syntax *condition) {
     return succeeded;
 }
 
+size_t requirement_count(const Recording *recording) {
+    return recording->cell->script.model->constraints.count;
+}
+
+/* A condition on rows has none to confine, since nothing can be required while an axis is open. */
+bool requirements_confine(Call *call, size_t first, Value condition, bool when) {
+    Model *const model = call->interpreter->recording->cell->script.model;
+    for (size_t i = first; i < model->constraints.count; i++) {
+        const NodeId excess = model->constraints.items[i], met = graph_integer(model->graph, -1);
+        model->constraints.items[i] =
+            graph_apply(model->graph, OP_SELECT, condition.node, when ? excess : met, when ? met : excess);
+        if (model->constraints.items[i] == NO_NODE)
+            return value_exists(call_from_node(call, NO_NODE));
+    }
+    return true;
+}
+
 bool declare_report(Frame *frame, const Syntax *statement) {
     Call call = call_at(frame->interpreter, statement);
     if (!recording_allows_effects(&call))

@@ -101,10 +101,7 @@ static void add_label(Buffer *buffer, Severity severity, bool colour) {
 }
 
 static const char *line_start(const Site *site) {
-    const char *start = site->unit->text + site->span.start;
-    while (start > site->unit->text && start[-1] != '\n')
-        start--;
-    return start;
+    return start_of_line(site->unit->text, site->unit->text + site->span.start);
 }
 
 static void add_heading(Buffer *buffer, const Site *site, Severity severity, bool colour) {

@@ -2,8 +2,6 @@
 #include "lang/recording.h"
 #include "lang/stack.h"
 
-#define OUT_OF_LINE __attribute__((noinline)) static
-
 /* Both arms of an `if` on rows are run for every row, so recursion that ends for each row by itself might
  * never end: below such an `if`, only a few more calls are allowed before the sum is unrolled. */
 enum { CALLS_UNDER_ROW_CHOICE = 24, CHOICE_LIMIT = 10000 };
@@ -120,6 +118,14 @@ static Value evaluate_arm(Frame *frame, const Syntax *syntax, bool which) {
                                                  : value_from_boolean(which);
 }
 
+/* What a model that is called in an arm requires, it requires only where that arm is taken. */
+static Value evaluate_undecided_arm(Frame *frame, Call *call, Value condition, bool which) {
+    const size_t first = requirement_count(frame->interpreter->recording);
+    const Value arm = evaluate_arm(frame, call->site, which);
+    return value_exists(arm) && requirements_confine(call, first, condition, which) ? arm
+                                                                                    : value_abandon(arm);
+}
+
 OUT_OF_LINE Value evaluate_both_arms(Frame *frame, const Syntax *syntax, Value condition) {
     Call call = call_at(frame->interpreter, syntax);
     Recording *const recording = frame->interpreter->recording;
@@ -130,8 +136,9 @@ OUT_OF_LINE Value evaluate_both_arms(Frame *frame, const Syntax *syntax, Value c
     recording->choices++;
     if (condition.kind == VALUE_ROWS && lower < depth_limit)
         frame->interpreter->depth_limit = lower;
-    const Value if_true = evaluate_arm(frame, syntax, true);
-    const Value if_false = value_exists(if_true) ? evaluate_arm(frame, syntax, false) : NO_VALUE;
+    const Value if_true = evaluate_undecided_arm(frame, &call, condition, true);
+    const Value if_false =
+        value_exists(if_true) ? evaluate_undecided_arm(frame, &call, condition, false) : NO_VALUE;
     recording->choices--;
     frame->interpreter->depth_limit = depth_limit;
     const Value result =

@@ -3,8 +3,6 @@
 
 #include "lang/recording.h"
 
-#define OUT_OF_LINE __attribute__((noinline)) static
-
 /* Takes the value. */
 static bool bind(Frame *frame, const Syntax *statement, Value value) {
     if (!value_exists(value))

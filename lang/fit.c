@@ -27,26 +27,11 @@ const ScriptModel *fit_result_model(Value result) {
     return value_model(((const FitSummary *)result_payload(result))->model);
 }
 
-/* A list of doubles with `nothing` for NaN, packed if there is none. */
-static Value list_with_gaps(const double *entries, size_t count, size_t stride) {
-    double *const line = NEW(double, count);
-    bool finite = true;
-    for (size_t k = 0; k < count; k++) {
-        line[k] = entries[k * stride];
-        finite &= isfinite(line[k]) != 0;
-    }
-    const Value list = finite ? list_from_doubles(line, count) : list_new(count);
-    for (size_t k = 0; k < count && !finite; k++)
-        list_set(list, k, value_from_double(line[k]));
-    free(line);
+static Value influence_column(const Fit *fit, size_t parameter) {
+    const Value list = list_new(fit->observation_count);
+    for (size_t k = 0; k < fit->observation_count; k++)
+        list_set(list, k, value_from_double(fit->influence[k * fit->dimension + parameter]));
     return list;
-}
-
-static Value square_with_gaps(const double *entries, size_t n) {
-    const Value rows = list_new(n);
-    for (size_t i = 0; i < n; i++)
-        list_set(rows, i, list_with_gaps(entries + i * n, n, 1));
-    return rows;
 }
 
 static Value influence_table(const Fit *fit, const Model *model) {
@@ -54,8 +39,7 @@ static Value influence_table(const Fit *fit, const Model *model) {
         return NOTHING;
     const Value table = table_new();
     for (size_t i = 0; i < fit->dimension; i++)
-        record_add(table, model->parameters.items[i].name,
-                   list_with_gaps(fit->influence + i, fit->observation_count, fit->dimension));
+        record_add(table, model->parameters.items[i].name, influence_column(fit, i));
     return table;
 }
 
@@ -117,9 +101,9 @@ static Value result_of(Call *call, const ScriptModel *model, const Fit *fit, Fit
     record_add(fields, "at", at);
     record_add(fields, "report", reports_at(call, model, at));
     add_inference(fields, model, summary);
-    record_add(fields, "gradient", list_with_gaps(fit->gradient, n, 1));
-    record_add(fields, "hessian", square_with_gaps(fit->hessian, n));
-    record_add(fields, "covariance", square_with_gaps(fit->covariance, n));
+    record_add(fields, "gradient", list_from_doubles(fit->gradient, n));
+    record_add(fields, "hessian", matrix_from_doubles(fit->hessian, n, n));
+    record_add(fields, "covariance", matrix_from_doubles(fit->covariance, n, n));
     record_add(fields, "influence", influence_table(fit, model->model));
     record_add(fields, "aic", value_from_double(2 * ((double)fitted - fit->value)));
     record_add(fields, "iterations", value_from_integer((int64_t)fit->iterations));
@@ -160,7 +144,7 @@ static double *reported_restarts(size_t *count, const double *estimates, void *l
     const Value reports = call_report(restarter->call, restarter->model, at),
                 list = record_find(reports, RESTARTS);
     const size_t listed = list.kind == VALUE_LIST ? list_count(list) : 0;
-    double *const points = NEW(double, listed *n);
+    double *const points = NEW(double, (listed * n));
     for (size_t k = 0; k < listed; k++) {
         const Value changes = list_get(list, k);
         *count += change_point(memcpy(points + *count * n, estimates, n * sizeof *points), changes,
@@ -205,7 +189,7 @@ static void warn_unless_converged(Call *call, const Fit *fit, size_t iteration_l
         call_warn(
             call,
             "the fit has not converged after %zu iteration%s; raise 'iterations', or try another 'start'",
-            fit->iterations, fit->iterations == 1 ? "" : "s");
+            fit->iterations, plural_s(fit->iterations));
     if (fit->status == FIT_STALLED && iteration_limit > 0)
         call_warn(call,
                   "the fit stalled where the model is not smooth, or at the edge of where it is defined; try "

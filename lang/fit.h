@@ -19,6 +19,9 @@ typedef struct {
 /* Borrowed; NULL unless the value is a result of `fit`. */
 const ScriptModel *fit_result_model(Value result);
 
+/* A number as the argument of a function that has no interval form. A wide interval earns a warning. */
+double call_special_argument(Call *call, const SpecialFunction *function, Value number);
+
 /* Why a parameter has no standard error; NULL if it has one. */
 const char *fit_flag_text(FitFlag flag);
 void fit_describe(Buffer *buffer, Value result, const Style *style);

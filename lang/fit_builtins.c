@@ -1,5 +1,5 @@
 /* What models for `fit` are made of, beyond the elementary functions. */
-#include "lang/builtin.h"
+#include "lang/fit.h"
 #include "runtime/fit/special.h"
 
 static const SpecialFunction *const SPECIALS[] = {&special_gamma_cdf, &special_gamma_quantile,
@@ -15,6 +15,15 @@ static Value special_of_nodes(Call *call, const SpecialFunction *function) {
     return call_from_node(call, graph_special(call_graph(call), function, nodes));
 }
 
+double call_special_argument(Call *call, const SpecialFunction *function, Value number) {
+    const Interval x = value_to_interval(number);
+    const double middle = value_to_double(number);
+    if (isfinite(middle) && x.hi - x.lo > 1e-6 * fmax(1, fabs(middle)))
+        call_warn(call, "%s has no interval form, so it is taken at the middle of this interval, %g",
+                  function->name, middle);
+    return middle;
+}
+
 /* In a model the result is a node even of plain numbers, or a proof would take a rounded value for exact. */
 static Value special(Call *call) {
     const SpecialFunction *const function = SPECIALS[call->builtin->variant];
@@ -25,7 +34,7 @@ static Value special(Call *call) {
         if (!value_is_number(call->arguments[k]))
             return call_fail(call, "%s takes numbers, not %s", function->name,
                              value_kind_name(call->arguments[k]));
-        arguments[k] = value_to_double(call->arguments[k]);
+        arguments[k] = call_special_argument(call, function, call->arguments[k]);
     }
     const double value = function->evaluate(NULL, NULL, arguments);
     if (!isfinite(value))

@@ -85,12 +85,6 @@ static void describe_builtin(Buffer *text, const Builtin *builtin) {
     }
 }
 
-static const char *start_of_line(const char *source, const char *place) {
-    while (place > source && place[-1] != '\n')
-        place--;
-    return place;
-}
-
 static void add_comment(Buffer *text, const char *line, const char *end) {
     while (line < end && *(line += strspn(line, " \t")) == '#') {
         line += 1 + (line[1] == ' ');

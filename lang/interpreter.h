@@ -11,6 +11,9 @@
 
 enum { CALL_DEPTH_LIMIT = 100000, PRECISION_LIMIT = 100000, DIGITS_LIMIT = 30000, THREAD_LIMIT = 1024 };
 
+/* For what would otherwise add its locals to the frame of a function that recurses. */
+#define OUT_OF_LINE __attribute__((noinline)) static
+
 /* The top-level names of a file or of the REPL. Name k is in slot k; further slots are for loops. */
 struct Module {
     char *path; /* NULL for text that is not in a file */
@@ -56,6 +59,7 @@ struct Interpreter {
     uint64_t random_uses, steps;
     size_t depth, depth_limit; /* of calls */
     Recording *recording;
+    bool is_reporting; /* a report is being worked out, so an interval stands for one unknown number in it */
     Failure failure;
     Value pi;
     Precision pi_precision;
@@ -84,18 +88,13 @@ void interpreter_set_precision(Interpreter *interpreter, Precision precision);
 /* The precision of constants: higher while a model is recorded. */
 Precision working_precision(const Interpreter *interpreter);
 Value interpreter_pi(Interpreter *interpreter);
-/* Reports progress now and then. False after an interrupt, which it records as a failure. */
-bool interpreter_may_go_on(Call *call);
-/* Writes to standard output or standard error, or holds the text back in a fork. */
-bool interpreter_write(Call *call, const Buffer *text);
+/* These write to standard error and standard output, or hold the text back in a fork. */
 void interpreter_write_warning(Interpreter *interpreter, const Buffer *text);
 bool interpreter_print(Call *call, const Value *values, size_t count);
 
 /* ---- module.c ---- */
 
 void module_clear(Module *module);
-/* Parses a unit, and records a syntax error as a failure. */
-bool module_parse(Interpreter *interpreter, Unit *unit);
 /* Parses the unit if need be, resolves it and, unless only checking, runs it. Survives running out of memory.
  */
 bool module_run(Interpreter *interpreter, Module *module, Unit *unit, bool check_only);

@@ -80,7 +80,7 @@ Value list_from_intervals(const Interval *items, size_t count) {
     return list;
 }
 
-Value list_from_precise(const Precise *items, size_t count) {
+static Value list_from_precise(const Precise *items, size_t count) {
     const Value list = list_new(count);
     for (size_t i = 0; i < count; i++)
         list_set(list, i, value_from_precise(&items[i]));
@@ -201,10 +201,6 @@ bool list_is_exact(Value list) {
     return true;
 }
 
-size_t value_rank(Value value) {
-    size_t rank = 0;
-    for (value_retain(value); value.kind == VALUE_LIST && list_count(value) > 0; rank++)
-        value_replace(&value, list_get(value, 0));
-    value_release(value);
-    return value_is_scalar(value) ? rank : 0;
+bool list_has_rows_hook(Value value) {
+    return value.kind == VALUE_LIST && AS_LIST(value)->form == LIST_VIEW && AS_LIST(value)->view->rows;
 }

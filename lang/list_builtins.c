@@ -11,15 +11,11 @@ static Value finish(Items *items, bool succeeded) {
     return succeeded ? list : value_abandon(list);
 }
 
-static Value fail_too_long(Call *call) {
-    return call_fail(call, "this list is too long: it may have at most %d items", LIST_LIMIT);
-}
-
 static Value length(Call *call) {
     const Value x = call->arguments[0];
     size_t count = 0;
     if (x.kind == VALUE_STRING)
-        count = utf8_count(value_string(x), AS_STRING(x)->length);
+        count = AS_STRING(x)->characters;
     else if (x.kind == VALUE_RECORD)
         count = record_count(x);
     else if (!value_is_listlike(x) && x.kind != VALUE_TABLE && x.kind != VALUE_ROWS)
@@ -200,6 +196,34 @@ static uint64_t hash_value(Value value) {
     return (hash ^ hash >> 32) * multiplier >> 32;
 }
 
+static int compare_lower_ends(const void *a, const void *b) {
+    const double x = value_to_interval(*(const Value *)a).lo, y = value_to_interval(*(const Value *)b).lo;
+    return (x > y) - (x < y);
+}
+
+/* Intervals that overlap may be equal whatever their hashes, so each number is compared with the one that
+ * reaches furthest among those that start below it. */
+static bool are_surely_distinct(Call *call, const Items *items) {
+    Items numbers = {0};
+    bool are_exact = true, succeeded = true, is_equal;
+    for (size_t i = 0; i < items->count; i++) {
+        const Value item = items->items[i];
+        if (value_is_number(item) && !interval_is_empty(value_to_interval(item))) {
+            ARRAY_PUSH(numbers, item);
+            are_exact &= value_is_exact(item);
+        }
+    }
+    if (!are_exact)
+        qsort(numbers.items, numbers.count, sizeof *numbers.items, compare_lower_ends);
+    for (size_t i = 1, furthest = 0; i < numbers.count && !are_exact && succeeded; i++) {
+        const Value reaching = numbers.items[furthest], next = numbers.items[i];
+        succeeded = condition_decide(&is_equal, call, scalar_compare(call, OP_EQUAL, reaching, next));
+        furthest = numbers_compare(OP_LESS, reaching, next) == TRUTH_TRUE ? i : furthest;
+    }
+    free(numbers.items);
+    return succeeded;
+}
+
 static Value unique(Call *call) {
     Value list = NO_VALUE;
     if (!call_list(&list, call, "list"))
@@ -227,7 +251,7 @@ static Value unique(Call *call) {
         value_release(item);
     }
     free(positions);
-    return finish(&items, succeeded);
+    return finish(&items, succeeded && are_surely_distinct(call, &items));
 }
 BUILTIN(unique, "unique", "list", "The items without repeats, in the order in which they first occur.")
 
@@ -258,8 +282,13 @@ static Value record(Call *call) {
         return NO_VALUE;
     }
     const Value result = record_new();
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
+        if (!interpreter_may_go_on(call)) {
+            free(names);
+            return value_abandon(result);
+        }
         record_add(result, names[i], list_get(values, i));
+    }
     for (size_t k = 0; k < 2 && value_is_record(call->arguments[k]); k++)
         for (size_t i = 0; i < record_count(call->arguments[k]); i++)
             record_add(result, record_name(call->arguments[k], i),

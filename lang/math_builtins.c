@@ -1,6 +1,5 @@
 /* Functions of numbers, intervals, vectors and matrices. */
 #include "lang/operate.h"
-#include "lang/stack.h"
 
 static Value elementary(Call *call) {
     return value_apply(call, (Op)call->builtin->variant, call->arguments[0],
@@ -99,8 +98,9 @@ static Value cumulative_sum(Call *call) {
         return NO_VALUE;
     const Value sums = list_new(count);
     for (size_t i = 0; i < count; i++) {
-        const Value sum = then(call, value_item(call, list, i), OP_ADD,
-                               i > 0 ? AS_LIST(sums)->items[i - 1] : value_from_integer(0));
+        const Value item = interpreter_may_go_on(call) ? value_item(call, list, i) : NO_VALUE;
+        const Value sum =
+            then(call, item, OP_ADD, i > 0 ? AS_LIST(sums)->items[i - 1] : value_from_integer(0));
         if (!value_exists(sum))
             return value_abandon(sums);
         list_set(sums, i, sum);
@@ -140,6 +140,8 @@ static Value as_bound(Value x, bool is_upper) {
 }
 
 static Value measure_number(Call *call, Part part, Value x) {
+    if (x.kind == VALUE_NUMBER && x.side != 0 && (part == PART_LO || part == PART_HI))
+        return as_bound(value_retain(x), part == PART_HI);
     if (x.kind != VALUE_NUMBER || value_is_exact(x) || value_is_infinite(x))
         return part == PART_WIDTH ? value_from_integer(0) : value_retain(x);
     if (number_is_empty(x.number))
@@ -172,8 +174,8 @@ static Value measure(Call *call, Part part, Value a, Value b) {
         return value_exists(b) ? combine_numbers(part, a, b) : measure_number(call, part, a);
     if (value_is_number(a))
         return b.kind == VALUE_LIST ? measure(call, part, b, a) : measure(call, part, b, NO_VALUE);
-    if (stack_is_exhausted())
-        return fail_too_deep(call);
+    if (!may_descend(call))
+        return NO_VALUE;
     const bool is_list = a.kind == VALUE_LIST;
     if (!is_list && (!value_is_record(a) || value_exists(b)))
         return call_fail(call, "%s needs numbers or intervals, not %s", call->builtin->name,
@@ -211,11 +213,10 @@ static Value interval_set(Call *call) {
                                                        : value_from_interval(INTERVAL_ENTIRE);
     for (size_t i = 0; i < count && value_exists(result); i++) {
         const Value item = is_list ? list_get(first, i) : value_retain(call->arguments[i]);
-        if (value_is_record(item))
-            result = value_abandon(result),
-            call_fail(call, "%s needs numbers or intervals, not a record", call->builtin->name);
-        else
-            value_replace(&result, measure(call, (Part)call->builtin->variant, item, i == 0 ? item : result));
+        value_replace(
+            &result, value_is_record(item)
+                         ? call_fail(call, "%s needs numbers or intervals, not a record", call->builtin->name)
+                         : measure(call, (Part)call->builtin->variant, item, i == 0 ? item : result));
         value_release(item);
     }
     return result;
@@ -270,7 +271,7 @@ static Value diagonal(Call *call) {
     for (size_t i = 0; i < count; i++) {
         Value item = list_get(list, i);
         size_t length = 0;
-        if (!value_is_listlike(item))
+        if (!value_is_listlike(item) && value_rank(call, item) == 0)
             scalars += value_is_scalar(item) || item.kind == VALUE_ROWS ? 1 : count + 1;
         else
             value_replace(&item, value_count(&length, call, item) && length == count

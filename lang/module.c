@@ -106,7 +106,8 @@ static char *find_module(bool *is_library, Interpreter *interpreter, const Synta
     return path.bytes;
 }
 
-bool module_parse(Interpreter *interpreter, Unit *unit) {
+/* Records a syntax error as a failure. */
+static bool module_parse(Interpreter *interpreter, Unit *unit) {
     SyntaxFault fault;
     const bool parsed = unit_parse(unit, &fault);
     if (!parsed)
@@ -230,6 +231,7 @@ bool module_run(Interpreter *interpreter, Module *module, Unit *unit, bool check
     if (!had_memory) {
         const Syntax *const statement = interpreter->statement;
         interpreter->recording = NULL;
+        interpreter->is_reporting = false;
         interpreter->depth = 0;
         interpreter->depth_limit = CALL_DEPTH_LIMIT;
         fail_at_span(interpreter, statement ? statement->unit : unit, statement ? statement->span : (Span){0},

@@ -7,12 +7,14 @@
 
 enum { DEFERRED_THRESHOLD = 256, DEFERRED_COST_LIMIT = 64 };
 
-Value fail_too_deep(Call *call) {
-    return call_fail(call, "this value is nested too deeply");
+bool may_descend(Call *call) {
+    if (stack_is_exhausted())
+        return value_exists(call_fail(call, "this value is nested too deeply"));
+    return interpreter_may_go_on(call);
 }
 
-static bool is_comparison(Op op) {
-    return op == OP_LESS || op == OP_LESS_EQUAL || op == OP_EQUAL;
+Value fail_too_long(Call *call) {
+    return call_fail(call, "this list is too long: it may have at most %d items", LIST_LIMIT);
 }
 
 static const char *operator_name(const Call *call, Op op) {
@@ -60,39 +62,59 @@ static Value apply_nodes(Call *call, Op op, Value a, Value b) {
     return y == NO_NODE ? NO_VALUE : call_from_node(call, build(call_graph(call), op, x, y));
 }
 
+static bool surely(Op op, Value a, Value b) {
+    return numbers_compare(op, a, b) == TRUTH_TRUE;
+}
+
+static bool avoids_zero(Value x) {
+    return surely(OP_LESS, value_from_integer(0), x) || surely(OP_LESS, x, value_from_integer(0));
+}
+
+/* The functions of one argument that are defined from some whole number on, and perhaps only up to 1. */
+static const struct {
+    Op op;
+    int least;
+    bool ends_at_one, is_closed;
+} DOMAINS[] = {
+    {OP_SQRT, 0, false, true},   {OP_LOG, 0, false, false},    {OP_LOG2, 0, false, false},
+    {OP_LOG10, 0, false, false}, {OP_LGAMMA, 0, false, false}, {OP_LOG1P, -1, false, false},
+    {OP_ASIN, -1, true, true},   {OP_ACOS, -1, true, true},    {OP_ATANH, -1, true, false},
+    {OP_ACOSH, 1, false, true},
+};
+
+/* For the operations that scripts have, except the tangent. */
 static bool is_surely_defined(Op op, Value a, Value b) {
-    const Interval x = value_to_interval(a), y = value_exists(b) ? value_to_interval(b) : x;
+    const Value zero = value_from_integer(0);
     int64_t power;
-    switch (op) {
-    case OP_SQRT:
-        return x.lo >= 0;
-    case OP_LOG:
-    case OP_LOG2:
-    case OP_LOG10:
-    case OP_LGAMMA:
-    case OP_DIGAMMA:
-    case OP_TRIGAMMA:
-        return x.lo > 0;
-    case OP_LOG1P:
-        return x.lo > -1;
-    case OP_ASIN:
-    case OP_ACOS:
-        return x.lo >= -1 && x.hi <= 1;
-    case OP_ATANH:
-        return x.lo > -1 && x.hi < 1;
-    case OP_ACOSH:
-        return x.lo >= 1;
-    case OP_TAN:
-        return x.lo > -1.5 && x.hi < 1.5;
-    case OP_DIV:
-        return !interval_contains(y, 0);
-    case OP_ATAN2:
-        return !interval_contains(x, 0) || !interval_contains(y, 0);
-    case OP_POW:
-        return x.lo > 0 || (value_to_integer(&power, b) && (power >= 0 || x.hi < 0));
-    default:
-        return op != OP_XLOGY || y.lo > 0;
+    if (op == OP_DIV || op == OP_ATAN2)
+        return avoids_zero(b) || (op == OP_ATAN2 && avoids_zero(a));
+    if (op == OP_XLOGY)
+        return surely(OP_LESS, zero, b);
+    if (op == OP_POW && value_to_integer(&power, b))
+        return power >= 0 || avoids_zero(a);
+    if (op == OP_POW)
+        return surely(OP_LESS, zero, a) || (surely(OP_EQUAL, zero, a) && surely(OP_LESS, zero, b));
+    for (size_t i = 0; i < COUNT_OF(DOMAINS); i++) {
+        const Op within = DOMAINS[i].is_closed ? OP_LESS_EQUAL : OP_LESS;
+        if (DOMAINS[i].op == op)
+            return surely(within, value_from_integer(DOMAINS[i].least), a) &&
+                   (!DOMAINS[i].ends_at_one || surely(within, a, value_from_integer(1)));
     }
+    return true;
+}
+
+/* Whether the result of an operation on numbers hides that some of what they stand for may lie outside its
+ * domain. */
+static bool hides_undefined(Op op, Value a, Value b, Value result) {
+    if (!value_exists(b))
+        b = a;
+    if ((value_is_exact(a) && value_is_exact(b)) || value_is_infinite(a) || value_is_infinite(b))
+        return false;
+    const Interval enclosure = value_to_interval(result);
+    if (value_is_thin(a) && value_is_thin(b))
+        return !interval_is_empty(enclosure) &&
+               (op == OP_TAN ? !interval_is_bounded(enclosure) : !is_surely_defined(op, a, b));
+    return op == OP_TAN ? !(interval_mag(value_to_interval(a)) < 1.5) : !is_surely_defined(op, a, b);
 }
 
 static Value xlogy_numbers(Value x, Value y, Precision precision) {
@@ -134,15 +156,13 @@ static Value check_power(Call *call, Value power, Value base, Value exponent) {
 }
 
 static Value apply_numbers(Call *call, Op op, Value a, Value b) {
-    /* Where interval data may leave an operation's domain, only a node can tell a search so. */
-    if (call->interpreter->recording && (a.kind == VALUE_NUMBER || b.kind == VALUE_NUMBER) &&
-        !value_is_infinite(a) && !value_is_infinite(b) &&
-        (!value_is_thin(a) || (value_exists(b) && !value_is_thin(b))) && !is_surely_defined(op, a, b))
-        return apply_nodes(call, op, a, b);
     const Precision precision = working_precision(call->interpreter);
-    if (op == OP_XLOGY)
-        return xlogy_numbers(a, b, precision);
-    const Value result = scalar_apply(op, a, b, precision);
+    const Value result = op == OP_XLOGY ? xlogy_numbers(a, b, precision) : scalar_apply(op, a, b, precision);
+    /* Only a node can tell a search that a constant may be undefined. */
+    if (call->interpreter->recording && hides_undefined(op, a, b, result)) {
+        value_release(result);
+        return apply_nodes(call, op, a, b);
+    }
     return op == OP_POW ? check_power(call, result, a, b) : result;
 }
 
@@ -221,8 +241,8 @@ static Value apply_each(Call *call, Op op, Value a, Value b, size_t count) {
 
 static Value apply_lists(Call *call, Op op, Value a, Value b) {
     size_t count = 0, other = 0;
-    if (stack_is_exhausted())
-        return fail_too_deep(call);
+    if (!may_descend(call))
+        return NO_VALUE;
     if (!value_count(&count, call, value_is_listlike(a) ? a : b) ||
         !value_count(&other, call, value_is_listlike(b) ? b : a))
         return NO_VALUE;

@@ -18,6 +18,10 @@ enum { SERIES_THRESHOLD = 64 };
     BUILTIN_ENTRY(.name = (name_), .parameters = (parameters_), .help = (help_), .run = (function),          \
                   .symbolic = true, .variant = (variant_))
 
+static inline bool is_comparison(Op op) {
+    return op == OP_LESS || op == OP_LESS_EQUAL || op == OP_EQUAL;
+}
+
 /* ---- operate.c ---- */
 
 /* Entry by entry; b is NO_VALUE for a function of one argument. Comparisons give conditions. */
@@ -26,7 +30,10 @@ Value value_apply(Call *call, Op op, Value a, Value b);
 Value values_fold(Call *call, Op op, const Value *values, size_t count);
 /* Of a list, or something that behaves as one. `if_empty` is returned for an empty list, unless NO_VALUE. */
 Value value_fold(Call *call, Op op, Value list, Value if_empty);
-Value fail_too_deep(Call *call);
+/* For each step of a walk through nested values, whose shared parts can make it endless. False after
+ * recording an interrupt, or that there is no stack left. */
+bool may_descend(Call *call);
+Value fail_too_long(Call *call);
 
 /* ---- condition.c ----
  * A condition is a boolean, a truth node, or rows of booleans. */
@@ -47,6 +54,8 @@ Value value_select(Call *call, Value condition, Value a, Value b);
 
 /* Lists, tables, nodes that behave as lists, and rows of such. */
 bool value_count(size_t *count, Call *call, Value sequence);
+/* How many lists deep the first number lies, also in nodes and rows; 0 if the first thing is no number. */
+size_t value_rank(Call *call, Value value);
 /* The index counts from 0 and is below the count. */
 Value value_item(Call *call, Value sequence, size_t index);
 /* The same items as a VALUE_LIST. */

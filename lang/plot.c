@@ -38,27 +38,30 @@ bool plot_choose(Choice *choice, Plot *plot, const char *option, const char *con
     return chosen;
 }
 
+bool plot_choose_parameters(Choice *choice, Plot *plot, const char *option, const Model *model) {
+    const char **const names = NEW(const char *, model->parameters.count);
+    for (size_t i = 0; i < model->parameters.count; i++)
+        names[i] = model->parameters.items[i].name;
+    const bool chosen = plot_choose(choice, plot, option, names, model->parameters.count, "parameters");
+    free(names);
+    return chosen;
+}
+
 bool plot_choose_axes(Slice *slice, Plot *plot, const Model *model) {
     const size_t dimension = model->parameters.count;
-    if (dimension == 0)
-        return value_exists(call_fail_at(plot->call, "value", "the model has no parameter to plot it over"));
-    const char **const names = NEW(const char *, dimension);
-    for (size_t i = 0; i < dimension; i++)
-        names[i] = model->parameters.items[i].name;
     Choice axes = {0};
-    bool chosen = plot_choose(&axes, plot, "x", names, dimension, "parameters") &&
-                  plot_choose(&axes, plot, "y", names, dimension, "parameters");
+    bool chosen =
+        plot_choose_parameters(&axes, plot, "x", model) && plot_choose_parameters(&axes, plot, "y", model);
     if (chosen && (axes.count > 2 || (axes.count == 2 && axes.items[0] == axes.items[1])))
         chosen = value_exists(
             call_fail(plot->call, "x and y must name one parameter each, such as \"%s\", and not the same",
-                      names[axes.items[0]]));
+                      model->parameters.items[axes.items[0]].name));
     *slice = (Slice){.model = model, .axis_count = dimension < 2 ? 1 : 2, .axes = {0, 1}};
     if (chosen && axes.count > 0) {
         slice->axis_count = axes.count;
         memcpy(slice->axes, axes.items, axes.count * sizeof *axes.items);
     }
     free(axes.items);
-    free(names);
     return chosen;
 }
 

@@ -21,6 +21,8 @@ typedef ARRAY(size_t) Choice;
  */
 bool plot_choose(Choice *choice, Plot *plot, const char *option, const char *const *names, size_t count,
                  const char *plural);
+/* As plot_choose, among a model's parameters. */
+bool plot_choose_parameters(Choice *choice, Plot *plot, const char *option, const Model *model);
 /* Reads the options x and y. Without them, the first two parameters are taken, or the only one. */
 bool plot_choose_axes(Slice *slice, Plot *plot, const Model *model);
 /* Reads the option `model`, which counts from 1, into an index that holds the default. */

@@ -76,6 +76,15 @@ Value at_from_numbers(const ScriptModel *model, Number *const *at) {
     return record;
 }
 
+Value point_record(const KeptModels *kept, const SearchPoint *point) {
+    const Value entry = record_new();
+    record_add(entry, "model", value_from_integer((int64_t)point->model + 1));
+    record_add(entry, "at", at_from_numbers(kept_model(kept, point->model), point->at));
+    record_add(entry, "value", value_from_number(number_retain(point->value)));
+    record_add(entry, "unique", value_from_boolean(point->unique));
+    return entry;
+}
+
 static size_t name_width(const Parameter *parameter) {
     return utf8_count(parameter->name, strlen(parameter->name));
 }

@@ -34,6 +34,8 @@ const ScriptModel *kept_model(const KeptModels *kept, size_t index);
 /* Releases each number, which may be NULL, and frees the array. */
 void numbers_free(Number **numbers, size_t count);
 Value at_from_numbers(const ScriptModel *model, Number *const *at);
+/* An entry of a result's `points`, to which more fields may be added. */
+Value point_record(const KeptModels *kept, const SearchPoint *point);
 
 /* Each of these starts with a line end. */
 void show_parameter(Buffer *buffer, const Model *model, size_t index, Value value, const Style *style);

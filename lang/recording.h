@@ -64,6 +64,8 @@ Value rows_sample(Call *call, Value rows);
 /* The value of each row, as a list. */
 Value rows_items(Call *call, Value rows);
 NodeId rows_to_node(Call *call, Value rows);
+/* Rows as a VALUE_NODE along their axis; any other value as it is. */
+Value rows_as_node(Call *call, Value value);
 /* Applies a function to each row of some arguments, of which at least one is rows and none holds a node. */
 typedef Value RowFunction(Call *call, const Value *arguments, size_t count, int variant);
 Value rows_map(Call *call, RowFunction *function, int variant, const Value *arguments, size_t count);
@@ -81,6 +83,10 @@ typedef Value ModelBody(Frame *frame, const Syntax *function);
 Value model_run(Frame *frame, const Syntax *function, ModelBody *body);
 Value declare_parameter(Frame *frame, const Syntax *statement);
 bool declare_requirement(Frame *frame, const Syntax *condition);
+/* How many requirements the model has so far. */
+size_t requirement_count(const Recording *recording);
+/* Makes those from number `first` on hold only where an undecided condition has the truth `when`. */
+bool requirements_confine(Call *call, size_t first, Value condition, bool when);
 bool declare_report(Frame *frame, const Syntax *statement);
 
 #endif

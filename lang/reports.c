@@ -1,7 +1,7 @@
 /* A model's `report` values. Each was recorded as a closure; here the nodes that it holds are replaced by
  * their values at a point or a box, and then it is called. So a report costs only what it uses. */
+#include "lang/fit.h"
 #include "lang/recording.h"
-#include "lang/stack.h"
 #include "runtime/dag/tape.h"
 
 typedef struct {
@@ -63,13 +63,14 @@ static Value element_value(Value tensor, Shape shape, size_t index) {
     return entry;
 }
 
-/* A function without an interval form is taken at the middle, which only `fit` can ask for. */
+/* A function without an interval form is taken at the middle, and gives a float. */
 static Value special_value(const Substitution *substitution, const Node *node) {
     double arguments[3] = {0};
     for (size_t i = 0; i < node->operand_count; i++) {
         if (!value_is_number(operand_value(substitution, node, i)))
             return call_fail(substitution->call, "%s cannot be reported for each row", node->special->name);
-        arguments[i] = value_to_double(operand_value(substitution, node, i));
+        arguments[i] =
+            call_special_argument(substitution->call, node->special, operand_value(substitution, node, i));
     }
     const double value = node->special->evaluate(NULL, NULL, arguments);
     return isnan(value) ? value_from_interval(INTERVAL_EMPTY) : value_from_double(value);
@@ -174,8 +175,8 @@ static Value map_leaves(const Substitution *substitution, Value value, Leaf *lea
         return value_retain(value);
     if (value.kind != VALUE_LIST && !value_is_record(value) && !is_closure)
         return leaf(substitution, value);
-    if (stack_is_exhausted())
-        return fail_too_deep(substitution->call);
+    if (!may_descend(substitution->call))
+        return NO_VALUE;
     const size_t count = is_closure                 ? AS_FUNCTION(value)->capture_count
                          : value.kind == VALUE_LIST ? list_count(value)
                                                     : record_count(value);
@@ -291,12 +292,15 @@ Value call_report(Call *call, const ScriptModel *script, Value at) {
     }
     Recording *const recording = interpreter->recording;
     const atomic_bool *const interrupt = interpreter->context.interrupt;
+    const bool was_reporting = interpreter->is_reporting;
     interpreter->recording = NULL;
+    interpreter->is_reporting = true;
     interpreter->context.interrupt = context_interrupted(&interpreter->context) ? NULL : interrupt;
     for (size_t i = 0; i < record_count(model->reports); i++)
         record_add(reports, record_name(model->reports, i),
                    is_complete ? report_value(call, model, parameters, i, as_floats) : NOTHING);
     interpreter->recording = recording;
+    interpreter->is_reporting = was_reporting;
     interpreter->context.interrupt = interrupt;
     values_release(parameters, dimension);
     free(parameters);

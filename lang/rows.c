@@ -3,15 +3,14 @@
 #include "lang/recording.h"
 
 enum { MAPPED_ARGUMENT_LIMIT = CALL_MAX_PARAMETERS, EAGER_INTERVAL_ROWS = 256 };
-
-static bool has_rows_hook(Value source) {
-    return source.kind == VALUE_LIST && AS_LIST(source)->form == LIST_VIEW && AS_LIST(source)->view->rows;
-}
+/* Where data pick a parameter, each row pays for every item of the list: that suits many rows and few items.
+ */
+enum { LEAST_PICKING_ROWS = 20000, PICKED_ITEM_LIMIT = 32 };
 
 Value rows_new(AxisId axis, Value source, Value picks) {
     const Value rows = cell_new(VALUE_ROWS, sizeof(RowsCell));
     RowsCell *const cell = AS_ROWS(rows);
-    const bool picks_now = value_exists(picks) && source.kind == VALUE_LIST && !has_rows_hook(source);
+    const bool picks_now = value_exists(picks) && source.kind == VALUE_LIST && !list_has_rows_hook(source);
     cell->cell.symbolic = true;
     cell->axis = axis;
     cell->source = picks_now ? list_pick(source, picks) : value_retain(source);
@@ -53,7 +52,7 @@ Value rows_sample(Call *call, Value rows) {
 static bool ask_hook(RowData *data, const RowsCell *rows) {
     const ListCell *const view = AS_LIST(rows->source);
     *data = (RowData){0};
-    return has_rows_hook(rows->source) && view->view->rows(data, view->owner, rows->path, rows->depth);
+    return list_has_rows_hook(rows->source) && view->view->rows(data, view->owner, rows->path, rows->depth);
 }
 
 Value rows_items(Call *call, Value rows) {
@@ -123,7 +122,7 @@ NodeId rows_to_node(Call *call, Value rows) {
         node = lookup_node(call, cell, data);
     } else {
         const Value sample = rows_sample(call, rows);
-        const size_t rank = value_rank(sample);
+        const size_t rank = value_rank(call, sample);
         const Value items = value_is_number(sample) ? rows_items(call, rows) : NO_VALUE;
         node = value_exists(items)      ? recording_column(call, cell->axis, items)
                : rank == 1 || rank == 2 ? pack_node(call, rows, rank == 2)
@@ -135,6 +134,13 @@ NodeId rows_to_node(Call *call, Value rows) {
     free(data.codes);
     value_release(data.table);
     return recording_remember(recording, rows, cell->axis, node);
+}
+
+Value rows_as_node(Call *call, Value value) {
+    if (value.kind != VALUE_ROWS)
+        return value_retain(value);
+    const NodeId node = call_to_node(call, value);
+    return node == NO_NODE ? NO_VALUE : call_from_node(call, node);
 }
 
 bool rows_can_map(const Value *arguments, size_t count) {
@@ -222,11 +228,10 @@ static Value apply_to_numbers(Call *call, Op op, const Value operands[2]) {
 Value rows_apply(Call *call, Op op, Value a, Value b) {
     const Value operands[] = {a, b};
     const size_t count = value_exists(b) ? 2 : 1;
-    const bool is_comparison = op == OP_LESS || op == OP_LESS_EQUAL || op == OP_EQUAL;
     if (rows_can_map(operands, count)) {
         const ValueKind kind = row_kind(call, a), other = count > 1 ? row_kind(call, b) : kind;
         const bool are_numbers = kind == VALUE_NUMBER && other == VALUE_NUMBER;
-        if (is_comparison || kind == VALUE_STRING) {
+        if (is_comparison(op) || kind == VALUE_STRING) {
             const Value mapped = rows_map(call, apply_to_row, (int)op, operands, count);
             if (value_exists(mapped) || !are_numbers || call->interpreter->failure.is_final)
                 return mapped;
@@ -237,19 +242,10 @@ Value rows_apply(Call *call, Op op, Value a, Value b) {
                 return result;
         }
     }
-    Value nodes[2] = {NO_VALUE, NO_VALUE};
-    for (size_t i = 0; i < count; i++) {
-        const NodeId node = operands[i].kind == VALUE_ROWS ? call_to_node(call, operands[i]) : 0;
-        nodes[i] = operands[i].kind != VALUE_ROWS ? operands[i]
-                   : node == NO_NODE              ? NO_VALUE
-                                                  : call_from_node(call, node);
-        if (!value_exists(nodes[i]))
-            return NO_VALUE;
-    }
-    const Value result = value_apply(call, op, nodes[0], nodes[1]);
-    for (size_t i = 0; i < count; i++)
-        if (operands[i].kind == VALUE_ROWS)
-            value_release(nodes[i]);
+    const Value x = rows_as_node(call, a), y = value_exists(x) ? rows_as_node(call, b) : NO_VALUE;
+    const Value result = value_exists(count > 1 ? y : x) ? value_apply(call, op, x, y) : NO_VALUE;
+    value_release(x);
+    value_release(y);
     return result;
 }
 
@@ -258,13 +254,9 @@ static Value index_row(Call *call, const Value *arguments, size_t count, int var
     return value_index(call, arguments[0], arguments[1]);
 }
 
-/* container[i] for rows i of valid positions; NOTHING if they are not such. */
-static Value pick_rows(Call *call, Value container, Value key) {
-    const Value picks = rows_items(call, key);
-    size_t count = 0;
-    if (!value_exists(picks) || !value_count(&count, call, container))
-        return value_abandon(picks);
+static bool are_positions(Value picks, size_t count) {
     bool are_valid = true;
+    /* The ends of a range speak for all of it. */
     const size_t step =
         AS_LIST(picks)->form == LIST_RANGE && list_count(picks) > 1 ? list_count(picks) - 1 : 1;
     for (size_t row = 0; row < list_count(picks) && are_valid; row += step) {
@@ -273,7 +265,16 @@ static Value pick_rows(Call *call, Value container, Value key) {
         are_valid = value_to_integer(&position, pick) && position >= 1 && (uint64_t)position <= count;
         value_release(pick);
     }
-    const Value rows = are_valid ? rows_new(AS_ROWS(key)->axis, container, picks) : NOTHING;
+    return are_valid;
+}
+
+/* container[i] for rows i of valid positions; NOTHING if they are not such. */
+static Value pick_rows(Call *call, Value container, Value key) {
+    const Value picks = rows_items(call, key);
+    size_t count = 0;
+    if (!value_exists(picks) || !value_count(&count, call, container))
+        return value_abandon(picks);
+    const Value rows = are_positions(picks, count) ? rows_new(AS_ROWS(key)->axis, container, picks) : NOTHING;
     value_release(picks);
     return rows;
 }
@@ -287,8 +288,44 @@ static Value extend_path(Call *call, const RowsCell *cell, Value key) {
     return value_exists(sample) ? rows : value_abandon(rows);
 }
 
+/* The column that is 1 in the rows that pick this position, and 0 in the others. */
+static NodeId indicator_node(Call *call, const RowsCell *key, Value picks, size_t position) {
+    Column *const column = column_new(key->count);
+    for (size_t row = 0; row < key->count; row++) {
+        int64_t pick = 0;
+        value_to_integer(&pick, list_get(picks, row));
+        column_push_integer(column, (size_t)pick == position);
+    }
+    const NodeId node = graph_column(call_graph(call), key->axis, column);
+    column_release(column);
+    return node;
+}
+
+/* list[i] for rows i, as the sum of each item times its indicator. That is the same only if every item is
+ * defined everywhere. */
+static Value pick_nodes(Call *call, Value list, Value key) {
+    const Value picks = rows_items(call, key);
+    Graph *const graph = call_graph(call);
+    NodeId terms[PICKED_ITEM_LIMIT];
+    bool fits = value_exists(picks) && are_positions(picks, list_count(list));
+    for (size_t i = 0; i < list_count(list) && fits; i++) {
+        const Value item = list_get(list, i);
+        const NodeId node = value_is_scalar(item) ? recording_try_node(call, item) : NO_NODE;
+        fits = node != NO_NODE && graph_node(graph, node)->total;
+        if (fits)
+            terms[i] = graph_binary(graph, OP_MUL, indicator_node(call, AS_ROWS(key), picks, i + 1), node);
+        value_release(item);
+    }
+    value_release(picks);
+    return fits ? call_from_node(call, graph_fold(graph, OP_ADD, terms, list_count(list)))
+                : call_fail(call, "these items must be picked row by row");
+}
+
 Value rows_index(Call *call, Value container, Value key) {
     const Value operands[] = {container, key};
+    if (container.kind == VALUE_LIST && value_is_symbolic(container) &&
+        list_count(container) <= PICKED_ITEM_LIMIT && AS_ROWS(key)->count >= LEAST_PICKING_ROWS)
+        return pick_nodes(call, container, key);
     if (!rows_can_map(operands, 2))
         return call_fail(call, "rows cannot index what depends on a parameter");
     if (container.kind == VALUE_LIST || container.kind == VALUE_TABLE) {
@@ -297,7 +334,7 @@ Value rows_index(Call *call, Value container, Value key) {
             return picked;
     } else if (container.kind == VALUE_ROWS && key.kind != VALUE_ROWS) {
         const RowsCell *const cell = AS_ROWS(container);
-        if (has_rows_hook(cell->source) && cell->depth < ROW_PATH_LIMIT)
+        if (list_has_rows_hook(cell->source) && cell->depth < ROW_PATH_LIMIT)
             return extend_path(call, cell, key);
         if (cell->source.kind == VALUE_TABLE && key.kind == VALUE_STRING) {
             const Value column = record_find(cell->source, value_string(key));

@@ -5,6 +5,9 @@
 
 #include "lang/random.h"
 
+const char *const ENVELOPE_NAMES[] = {"sloped", "flat", "uniform", NULL};
+const char *const CHAIN_NAMES[] = {"max", "mid", "min", NULL};
+
 static void free_sample(void *payload) {
     ScriptSample *const script = payload;
     sample_clear(&script->sample);
@@ -114,15 +117,14 @@ static Value result_of(Call *call, ScriptSample *script) {
 
 static bool read_options(SampleOptions *options, Call *call) {
     static const char *const methods[] = {"rejection", "metropolis", "importance", NULL};
-    static const char *const envelopes[] = {"sloped", "flat", "uniform", NULL};
-    static const char *const chains[] = {"max", "mid", "min", NULL};
     int method = call_has(call, "chain") ? SAMPLE_METROPOLIS : SAMPLE_REJECTION, envelope = 0, chain = 0;
     int64_t seed = 0;
     size_t count = 1000;
     if (!call_size(&count, call, "n", 0, (size_t)1 << 50) ||
         !call_integer(&seed, call, "seed", INT64_MIN, INT64_MAX) ||
         !call_choice(&method, call, "method", methods) ||
-        !call_choice(&envelope, call, "envelope", envelopes) || !call_choice(&chain, call, "chain", chains))
+        !call_choice(&envelope, call, "envelope", ENVELOPE_NAMES) ||
+        !call_choice(&chain, call, "chain", CHAIN_NAMES))
         return false;
     if (call_has(call, "chain") && method != SAMPLE_METROPOLIS) {
         call_fail_at(call, "chain", "`chain` goes with method = \"metropolis\"");
@@ -181,6 +183,10 @@ static Value reports(Call *call) {
     const Sample *const drawn = &script->sample;
     const Value list = list_new(drawn->count);
     for (size_t k = 0; k < drawn->count; k++) {
+        if (!interpreter_may_go_on(call)) {
+            value_release(list);
+            return NO_VALUE;
+        }
         const ScriptModel *const model = script->models[drawn->models[k]];
         const Value at = at_from_doubles(model, drawn->points + k * drawn->stride);
         list_set(list, k, call_report(call, model, at));

@@ -16,6 +16,9 @@ typedef struct {
     size_t model_count;
 } ScriptSample;
 
+/* By EnvelopeKind and by Height; each list ends in NULL. */
+extern const char *const ENVELOPE_NAMES[], *const CHAIN_NAMES[];
+
 /* Borrowed; NULL unless the value is a result of `sample`. */
 const ScriptSample *value_sample(Value value);
 void sample_describe(Buffer *buffer, Value result, const Style *style);

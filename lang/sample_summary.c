@@ -106,20 +106,18 @@ static void show_parameters(Buffer *buffer, const ScriptSample *script, size_t i
 }
 
 static void show_heading(Buffer *buffer, const ScriptSample *script) {
-    static const char *const envelopes[] = {"sloped", "flat", "uniform"}, *const chains[] = {"max", "mid",
-                                                                                             "min"};
     const Sample *const sample = &script->sample;
-    const char *const plural = sample->count == 1 ? "" : "s";
+    const char *const plural = plural_s(sample->count);
     if (script->options.method == SAMPLE_REJECTION)
         buffer_printf(buffer, "%zu exact, independent draw%s", sample->count, plural);
     else if (script->options.method == SAMPLE_METROPOLIS)
         buffer_printf(buffer, "%zu step%s of the %s chain, which are not independent", sample->count, plural,
-                      chains[script->options.chain]);
+                      CHAIN_NAMES[script->options.chain]);
     else
         buffer_printf(buffer, "%zu weighted draw%s, with an effective sample size of %.0f", sample->count,
                       plural, sample->effective);
     buffer_printf(buffer, "\n  acceptance %.3g, under a %s envelope of %zu box%s", sample->acceptance,
-                  envelopes[script->options.envelope], sample->partition->boxes,
+                  ENVELOPE_NAMES[script->options.envelope], sample->partition->boxes,
                   sample->partition->boxes == 1 ? "" : "es");
     if (sample->stop != STOP_NONE)
         buffer_printf(buffer, "\n  stopped: %s", stop_reason(sample->stop));

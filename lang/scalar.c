@@ -89,6 +89,14 @@ bool value_is_thin(Value value) {
     return interval_is_bounded(x) && x.hi - x.lo <= 4 * DBL_EPSILON * fabs(x.hi);
 }
 
+Truth numbers_compare(Op op, Value a, Value b) {
+    Number *const x = value_to_number(a), *const y = value_to_number(b);
+    const Truth truth = number_compare(op, x, y);
+    number_release(x);
+    number_release(y);
+    return truth;
+}
+
 static bool is_small_integer(Value value) {
     int64_t integer;
     return value_to_integer(&integer, value) && integer > -INT32_MAX && integer < INT32_MAX;

@@ -36,14 +36,10 @@ bool search_result_maximizes(Value result) {
     return notes_of(result)->options.maximize;
 }
 
-static Value point_record(Call *call, const SearchNotes *notes, const SearchPoint *point) {
-    const ScriptModel *const model = kept_model(&notes->models, point->model);
-    const Value entry = record_new(), at = at_from_numbers(model, point->at);
-    record_add(entry, "model", value_from_integer((int64_t)point->model + 1));
-    record_add(entry, "at", at);
-    record_add(entry, "value", value_from_number(number_retain(point->value)));
-    record_add(entry, "unique", value_from_boolean(point->unique));
-    record_add(entry, "report", call_report(call, model, at));
+static Value reported_point(Call *call, const SearchNotes *notes, const SearchPoint *point) {
+    const Value entry = point_record(&notes->models, point);
+    record_add(entry, "report",
+               call_report(call, kept_model(&notes->models, point->model), record_find(entry, "at")));
     return entry;
 }
 
@@ -52,7 +48,7 @@ static Value result_of(Call *call, SearchNotes *notes) {
     const Value fields = record_new(), evaluations = record_new(), points = list_new(found->points.count);
     Value at = NOTHING, report = NO_VALUE;
     for (size_t k = 0; k < found->points.count; k++) {
-        const Value entry = point_record(call, notes, &found->points.items[k]);
+        const Value entry = reported_point(call, notes, &found->points.items[k]);
         if (k == 0) {
             at = value_retain(record_find(entry, "at"));
             report = value_retain(record_find(entry, "report"));

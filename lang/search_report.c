@@ -12,8 +12,6 @@ const char *search_limit_reason(const SearchNotes *notes) {
     case SEARCH_LIMIT_UNBOUNDED:
         return "no finite bound was found; the expression may be unbounded, so look where the points lie and "
                "narrow the ranges";
-    case SEARCH_LIMIT_STALLED:
-        return "the search had almost ceased to gain, as it does along a ridge; set `time` to let it go on";
     case SEARCH_LIMIT_PRECISION:
         return "rounding errors keep the answer wider than was asked; raise `tol` or `xtol`, or the "
                "precision";
@@ -132,8 +130,7 @@ void search_describe(Buffer *buffer, Value result, const Style *usual) {
         buffer_printf(buffer, "\nand %zu more: see the field points", found->points.count - SHOWN_POINTS);
     if (found->limit == SEARCH_LIMIT_DATA)
         buffer_add(buffer, "\nThis holds for every data set inside the intervals. The width of the data, and "
-                           "not the search, "
-                           "sets the width of the answer.");
+                           "not the search, sets the width of the answer.");
     else if (found->status == SEARCH_STOPPED)
         buffer_printf(buffer, "\nStopped: %s.", search_limit_reason(notes));
     show_effort(buffer, found->boxes, found->seconds);

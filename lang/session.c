@@ -69,7 +69,7 @@ bool interpreter_may_go_on(Call *call) {
     return false;
 }
 
-bool interpreter_write(Call *call, const Buffer *text) {
+static bool interpreter_write(Call *call, const Buffer *text) {
     Interpreter *const interpreter = call->interpreter;
     if (!recording_allows_effects(call))
         return false;
@@ -164,6 +164,7 @@ Call call_fork(const Call *call) {
                                       .random = parent->random,
                                       .depth = parent->depth,
                                       .depth_limit = parent->depth_limit,
+                                      .is_reporting = parent->is_reporting,
                                       .is_fork = true};
     fork.interpreter->context.threads = 1;
     fork.interpreter->context.progress = NULL;

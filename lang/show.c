@@ -23,7 +23,8 @@ void show_bound(Buffer *buffer, double x, bool upward, int digits) {
     add_and_free(buffer, format_double(x, (size_t)digits, upward ? ROUND_UP : ROUND_DOWN));
 }
 
-void show_double(Buffer *buffer, double x, int digits) {
+/* Rounded to nearest; with 17 digits or more, the shortest text that reads back as x. */
+static void show_double(Buffer *buffer, double x, int digits) {
     add_and_free(buffer, digits >= SHORTEST_DIGITS ? format_shortest(x)
                                                    : format_double(x, (size_t)digits, ROUND_NEAREST));
 }

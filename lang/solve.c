@@ -11,10 +11,6 @@ typedef struct {
     SearchResult result;
 } SolveNotes;
 
-static const char *plural(size_t count) {
-    return count == 1 ? "" : "s";
-}
-
 static void describe_status(Buffer *buffer, const SearchResult *found) {
     const size_t count = found->points.count;
     size_t unique = 0;
@@ -24,7 +20,7 @@ static void describe_status(Buffer *buffer, const SearchResult *found) {
         buffer_add(buffer, "Proved: there is no root.");
     else if (found->status == SEARCH_UNIQUE)
         buffer_printf(buffer, "Proved: there %s exactly %zu root%s.", count == 1 ? "is" : "are", count,
-                      plural(count));
+                      plural_s(count));
     else if (count == 1)
         buffer_add(buffer, "Proved: every root lies in the bounds below.");
     else
@@ -79,15 +75,9 @@ static Value result_of(Call *call, SolveNotes *notes) {
     const Value fields = record_new(), points = list_new(found->points.count);
     Value first = NOTHING;
     for (size_t i = 0; i < found->points.count; i++) {
-        const SearchPoint *point = &found->points.items[i];
-        const Value entry = record_new(),
-                    at = at_from_numbers(kept_model(&notes->models, point->model), point->at);
-        record_add(entry, "model", value_from_integer((int64_t)point->model + 1));
-        record_add(entry, "at", at);
-        record_add(entry, "value", value_from_number(number_retain(point->value)));
-        record_add(entry, "unique", value_from_boolean(point->unique));
+        const Value entry = point_record(&notes->models, &found->points.items[i]);
         list_set(points, i, entry);
-        first = i == 0 ? value_retain(at) : first;
+        first = i == 0 ? value_retain(record_find(entry, "at")) : first;
     }
     record_add(fields, "status", value_from_string(search_status_name(found->status)));
     record_add(fields, "points", points);
@@ -112,7 +102,7 @@ static bool check_square(Call *call, const Subject *subject) {
             return value_exists(call_fail_at(call, "value",
                                              "solve needs as many equations as parameters, and here are %zu "
                                              "equation%s in %zu parameter%s; return a list of %zu",
-                                             equations, plural(equations), unknowns, plural(unknowns),
+                                             equations, plural_s(equations), unknowns, plural_s(unknowns),
                                              unknowns));
     }
     return true;

@@ -138,17 +138,13 @@ static void add_reason(Buffer *buffer, const Summary *summary) {
     }
 }
 
-static const char *plural(size_t count) {
-    return count == 1 ? "" : "s";
-}
-
 static void describe(Buffer *buffer, Value value, const Style *style) {
     const Summary *const summary = result_payload(value);
     const FrechetResult *const result = &summary->result;
     const char *const kind = KIND_NAMES[summary->kind];
     buffer_printf(buffer, "Fréchet %s of %zu tree%s, after %zu iteration%s\n  tree    ", kind,
-                  summary->tree_count, plural(summary->tree_count), result->iterations,
-                  plural(result->iterations));
+                  summary->tree_count, plural_s(summary->tree_count), result->iterations,
+                  plural_s(result->iterations));
     show_display(buffer, record_find(value, "tree"), style);
     buffer_printf(buffer, "\n  edges   %zu inner, of %zu in a binary tree\n  value   ", result->inner_edges,
                   result->most_inner_edges);
@@ -220,7 +216,7 @@ static Value summarise(Call *call) {
         options.weights = weights;
         if (call_has(call, "weights") && weight_count != trees.count)
             call_fail_at(call, "weights", "%zu weight%s for %zu tree%s; give one for each", weight_count,
-                         plural(weight_count), trees.count, plural(trees.count));
+                         plural_s(weight_count), trees.count, plural_s(trees.count));
         else
             result = summarise_trees(call, &trees, &options);
     }

@@ -155,6 +155,7 @@ const char *value_kind_name(Value value) {
 Value value_from_bytes(const char *bytes, size_t length) {
     const Value string = cell_new(VALUE_STRING, sizeof(StringCell) + length + 1);
     AS_STRING(string)->length = length;
+    AS_STRING(string)->characters = utf8_count(bytes, length);
     memcpy(AS_STRING(string)->bytes, bytes, length);
     return string;
 }

@@ -130,7 +130,6 @@ Value list_from_values(const Value *items, size_t count);
 Value list_from_column(Column *column, bool floats);
 Value list_from_doubles(const double *items, size_t count);
 Value list_from_intervals(const Interval *items, size_t count);
-Value list_from_precise(const Precise *items, size_t count);
 Value list_from_strings(const char *const *items, size_t count);
 /* Lists of rows, from entries stored by rows. */
 Value matrix_from_doubles(const double *entries, size_t rows, size_t columns);
@@ -193,8 +192,6 @@ void show_json(Buffer *buffer, Value value, const Style *style);
 void show_interval(Buffer *buffer, Interval x, const Style *style);
 /* One end alone, rounded down or up. */
 void show_bound(Buffer *buffer, double x, bool upward, int digits);
-/* Rounded to nearest; with 17 digits or more, the shortest text that reads back as x. */
-void show_double(Buffer *buffer, double x, int digits);
 
 /* ---- Objects: kinds of value that other files add ---- */
 

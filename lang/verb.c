@@ -75,10 +75,6 @@ Value at_from_intervals(const ScriptModel *model, const Interval *box) {
     return at_from_list(model, list_from_intervals(box, model->model->parameters.count));
 }
 
-Value at_from_precise(const ScriptModel *model, const Precise *box) {
-    return at_from_list(model, list_from_precise(box, model->model->parameters.count));
-}
-
 Value at_from_doubles(const ScriptModel *model, const double *point) {
     return at_from_list(model, list_from_doubles(point, model->model->parameters.count));
 }

@@ -69,7 +69,6 @@ void subject_free(Subject *subject);
 
 /* Records such as {mu = {1, 2}, sigma = 3}, from one entry for each parameter. */
 Value at_from_intervals(const ScriptModel *model, const Interval *box);
-Value at_from_precise(const ScriptModel *model, const Precise *box);
 Value at_from_doubles(const ScriptModel *model, const double *point);
 /* Borrows the entries. */
 Value at_from_values(const ScriptModel *model, const Value *entries);

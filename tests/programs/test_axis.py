@@ -37,6 +37,12 @@ SUMS = [
     "sum(logsumexp({a * x, b}) + min(x, a, 1) for x in xs)",
     "sum(a * hi([x, 9]) + lo(x) for x in xs)",
     "sum(a for x in xs)",
+    "sum(x * b for x in xs if x < a weight log(a - x))",
+    "sum(x * b for x in xs if x > a weight log(x))",
+    "sum(b * log(k) for k in t.k weight a * k)",
+    "sum(if {x, a} in {[0, 5], [0, 5]} then b else 0 for x in xs)",
+    "(if {{1, 0}, {0, 1}} @ {a, b} in {[0, 5], [0, 5]} then a else b) + (if xs * a in xs * [0, 1] then a else b)",
+    "sum(a * len(flatten(diag({v, v}))) for v in pairs)",
     "mean((x - a)^2 for x in xs if x > 0) + mean({a, b}[k] for k in t.k if k in 1:2)",
     "sum(x * {a, b} for x in xs)[2]",
     "sum((t.x - a - b * t.k)^2)",
@@ -79,3 +85,7 @@ def test_short_data():
 
 def test_data_long_enough_to_put_arithmetic_off():
     check(4200, [text for text in SUMS if "1:70" not in text])
+
+
+def test_data_long_enough_to_pick_parameters_on_the_axis():
+    check(20000, ["sum(({a, b, a * b, 1}[r.k + 1] - r.x)^2 for r in t)", "sum({a, b, 2, 1, log(-a)}[k + 1] for k in t.k)"])

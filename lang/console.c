@@ -23,7 +23,7 @@ static struct {
 static void on_signal(int number) {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
-    if (number == SIGTERM)
+    if (number != SIGINT)
         terminated = true;
     if (!atomic_exchange(&interrupted, true))
         interrupted_at = now.tv_sec;
@@ -35,6 +35,7 @@ void console_wake_on_signal(bool wakes) {
     const struct sigaction action = {.sa_handler = on_signal, .sa_flags = wakes ? 0 : SA_RESTART};
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);
+    sigaction(SIGUSR1, &action, NULL); /* a batch queue's notice that time is running out */
 }
 
 bool console_take_interrupt(void) {

@@ -87,7 +87,7 @@ def interrupt(script, number):
 
 
 def test_an_interrupt_leaves_the_bounds_so_far():
-    for script, number in ((ENDLESS, signal.SIGINT), (f"let r = {ENDLESS}\nprint 1", signal.SIGTERM)):
+    for script, number in ((ENDLESS, signal.SIGINT), (f"let r = {ENDLESS}\nprint 1", signal.SIGTERM), (ENDLESS, signal.SIGUSR1)):
         out = interrupt(script, number)
         assert out.count("\n") == 1 and '"status": "stopped"' in out and '"lo"' in out, out
     assert interrupt("print sum(i * j for i in 1:10^7 for j in 1:10^7)", signal.SIGINT) == ""

@@ -9,7 +9,7 @@ ARFLAGS = cr
 
 noinst_LIBRARIES = librig.a
 librig_a_SOURCES = runtime/context.c runtime/context.h runtime/error.c runtime/error.h \
-	runtime/memory.c runtime/memory.h runtime/bytes.c runtime/bytes.h runtime/arith/number_bytes.c
+	runtime/memory.c runtime/memory.h runtime/bytes.c runtime/bytes.h
 librig_a_LIBADD =
 
 bin_PROGRAMS = rig

@@ -46,8 +46,8 @@ static void *checked(void *block) {
     return block;
 }
 
-/* Page faults can cost more than the work on a long list, so large blocks ask for huge pages. */
-static void *advised(void *block, size_t bytes) {
+/* The hint covers the first page too: a mapping that it had split in two could no longer grow in place. */
+void *memory_prefer_huge_pages(void *block, size_t bytes) {
     enum { PAGE = 4096, LARGE = 4 << 20 };
     const size_t offset = (uintptr_t)block % PAGE;
     if (bytes >= LARGE)
@@ -66,7 +66,7 @@ void *memory_aligned(size_t count, size_t size) {
 
 void *memory_resize(void *block, size_t count, size_t size) {
     const size_t bytes = byte_count(count, size);
-    return advised(checked(realloc(block, bytes)), bytes);
+    return memory_prefer_huge_pages(checked(realloc(block, bytes)), bytes);
 }
 
 void *memory_copy(const void *block, size_t count, size_t size) {

@@ -14,6 +14,10 @@ void *memory_resize(void *block, size_t count, size_t size) __attribute__((retur
 void *memory_copy(const void *block, size_t count, size_t size) __attribute__((malloc, returns_nonnull));
 char *memory_string(const char *text) __attribute__((malloc, returns_nonnull));
 
+/* A hint for a block that is about to be filled, where page faults could cost more than the work. Returns the
+ * block. memory_resize gives the hint itself. */
+void *memory_prefer_huge_pages(void *block, size_t bytes);
+
 /* Runs work(argument); false if it ran out of memory. The floating-point environment is then restored. */
 bool memory_guard(void (*work)(void *), void *argument);
 /* Leaves for the innermost guard, and aborts if there is none. */

@@ -4,7 +4,6 @@
 
 #include "runtime/io/scanner.h"
 #include "runtime/io/text.h"
-#include "runtime/tree/pages.h"
 
 void sequence_file_free(SequenceFile *file) {
     for (size_t i = 0; i < file->sequences.count; i++) {
@@ -101,7 +100,7 @@ static bool fasta_is_binary(const char *text) {
 static void read_fasta(SequenceFile *file, const char *text, const SequenceHints *hints) {
     const bool is_binary = hints->type ? hints->type == SEQUENCE_BINARY : fasta_is_binary(text);
     const size_t size = strlen(text);
-    char *to = file->block = prefer_huge_pages(NEW(char, size), size);
+    char *to = file->block = memory_prefer_huge_pages(NEW(char, size), size);
     Sequence *sequence = NULL;
     size_t number = 1;
     for (const char *line = text; *line; number++) {

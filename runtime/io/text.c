@@ -13,7 +13,6 @@
 #include <zlib.h>
 
 #include "runtime/memory.h"
-#include "runtime/tree/pages.h"
 
 enum { READ_BLOCK = 1 << 16, SNIFFED_BYTES = 4096, END_OF_FILE_MARK = 0x1a };
 
@@ -231,8 +230,6 @@ static bool read_all(PlainText *text, int descriptor, Error *error) {
     ssize_t got = 1;
     while (size < TEXT_SIZE_LIMIT && got > 0) {
         ARRAY_RESERVE(bytes, size + READ_BLOCK);
-        if (bytes.count == 0)
-            prefer_huge_pages(bytes.items, size);
         got = read(descriptor, bytes.items + bytes.count, bytes.capacity - bytes.count - READ_BLOCK / 2);
         if (got < 0) {
             error_set(error, "%s", errno == EISDIR ? "it is a folder" : strerror(errno));

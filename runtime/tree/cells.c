@@ -4,8 +4,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "runtime/tree/pages.h"
-
 enum { GUESSING_LETTERS = 1 << 20, NO_BYTE = 0xff, NO_CODON = 0xffff, BLOCK = 4096 };
 
 /* DNA if every letter can be, or if nearly all are plain bases: a stray letter is then reported as one. */
@@ -186,7 +184,7 @@ bool cells_encode(Cells *cells, const Sequence *sequences, size_t count, const A
     cells->rows = count * cells->rows_per_sequence;
     cells->columns = length / cells->alphabet.width;
     cells->bytes =
-        prefer_huge_pages(memory_zeroed(cells->rows, cells->columns), cells->rows * cells->columns);
+        memory_prefer_huge_pages(memory_zeroed(cells->rows, cells->columns), cells->rows * cells->columns);
     Memo memo;
     memset(&memo, 0xff, sizeof memo);
     for (unsigned letter = 0; type == SEQUENCE_CODON && letter < 128; letter++) {

@@ -1,6 +1,5 @@
 /* Drops columns, and merges equal ones. */
 #include "runtime/tree/cells.h"
-#include "runtime/tree/pages.h"
 
 enum { BLOCK = 4096 };
 
@@ -59,7 +58,8 @@ static void make_room(Groups *groups, size_t count) {
     while (2 * count > (size_t)1 << groups->bits)
         groups->bits++;
     Slot *const old = groups->slots;
-    groups->slots = prefer_huge_pages(NEW(Slot, (size_t)1 << groups->bits), sizeof(Slot) << groups->bits);
+    groups->slots =
+        memory_prefer_huge_pages(NEW(Slot, (size_t)1 << groups->bits), sizeof(Slot) << groups->bits);
     for (size_t i = 0; i < old_size; i++)
         if (old[i].hash)
             *group_slot(groups, old[i].hash) = old[i];
@@ -105,7 +105,7 @@ static bool groups_are_equal(const uint32_t *group_of, const Groups *groups, con
 
 uint32_t *cells_merge_columns(Cells *cells) {
     uint32_t *const group_of =
-        prefer_huge_pages(NEW(uint32_t, cells->columns), cells->columns * sizeof *group_of);
+        memory_prefer_huge_pages(NEW(uint32_t, cells->columns), cells->columns * sizeof *group_of);
     bool merged = false;
     /* Equal hashes prove nothing, so the groups are checked; after a collision another seed is tried. */
     for (uint64_t seed = 1; !merged; seed++) {

@@ -59,11 +59,10 @@ static RigNode perform(RigModel *model, Action *action, Request *request) {
     request->model = model;
     request->action = action;
     fenv_t environment;
-    feholdexcept(&environment);
-    const RoundingMode saved = rounding_enter_nearest();
+    fegetenv(&environment);
+    fesetenv(FE_DFL_ENV); /* to nearest, with no traps and no flushing to zero, on any processor */
     if (!memory_guard(act, request))
         model->failed = !error_set(&model->error, "out of memory");
-    rounding_leave(saved);
     fesetenv(&environment);
     return model->failed ? RIG_NO_NODE : request->made;
 }
@@ -89,19 +88,24 @@ const char *rig_error(const RigModel *model) {
 }
 
 static Number *read_number(const char *text, Error *error) {
-    if (strcmp(text, "pi") == 0)
-        return number_pi(CONSTANT_BITS);
-    if (strcmp(text + (text[0] == '-'), "inf") == 0)
-        return number_from_double(text[0] == '-' ? -INFINITY : INFINITY);
-    Number *const number = number_parse(text, strlen(text), error);
-    if (!number)
-        error_set(error, "\"%s\" is not a number", text);
-    return number;
+    if (!text) {
+        error_set(error, "the text of a number is NULL");
+        return NULL;
+    }
+    const bool is_negative = text[0] == '-', is_pi = strcmp(text + is_negative, "pi") == 0;
+    if (!is_pi && strcmp(text + is_negative, "inf") != 0)
+        return number_parse(text, strlen(text), error);
+    Number *const size = is_pi ? number_pi(CONSTANT_BITS) : number_from_double(INFINITY);
+    if (!is_negative)
+        return size;
+    Number *const negated = number_apply(OP_NEG, size, NULL, NULL, CONSTANT_BITS);
+    number_release(size);
+    return negated;
 }
 
 static bool make_parameter(RigModel *model, Request *request) {
-    Number *const lo = read_number(request->texts[0], &model->error), *const hi = read_number(
-                                                                          request->texts[1], &model->error);
+    Number *const lo = read_number(request->texts[0], &model->error);
+    Number *const hi = read_number(request->texts[1], &model->error);
     Number *const range = lo && hi ? number_between(lo, hi) : NULL;
     const bool is_range = range && !number_is_empty(range);
     if (is_range)
@@ -118,25 +122,33 @@ RigNode rig_parameter(RigModel *model, const char *lo, const char *hi) {
     return perform(model, make_parameter, &(Request){.texts = {lo, hi}});
 }
 
-static bool make_constant(RigModel *model, Request *request) {
-    const Interval x = {request->interval.lo, request->interval.hi};
-    if (interval_is_empty(x) || x.lo == INFINITY || x.hi == -INFINITY)
-        return error_set(&model->error, "a datum's interval is empty");
-    Number *const value = request->texts[0] ? read_number(request->texts[0], &model->error)
-                          : x.lo == x.hi    ? number_from_double(x.lo)
-                                            : number_from_interval(x);
-    if (value)
+static bool make_number(RigModel *model, Request *request) {
+    Number *const value = read_number(request->texts[0], &model->error);
+    const bool is_finite = value && !number_is_infinite(value);
+    if (is_finite)
         request->made = graph_constant(model->model->graph, value);
+    else if (value)
+        error_set(&model->error, "an infinity can only be an end of a range");
     number_release(value);
-    return value != NULL;
+    return is_finite;
 }
 
 RigNode rig_number(RigModel *model, const char *text) {
-    return perform(model, make_constant, &(Request){.texts = {text}});
+    return perform(model, make_number, &(Request){.texts = {text}});
+}
+
+static bool make_datum(RigModel *model, Request *request) {
+    const Interval x = {request->interval.lo, request->interval.hi};
+    if (interval_is_empty(x) || x.lo == INFINITY || x.hi == -INFINITY)
+        return error_set(&model->error, "a datum's interval is empty");
+    Number *const value = x.lo == x.hi ? number_from_double(x.lo) : number_from_interval(x);
+    request->made = graph_constant(model->model->graph, value);
+    number_release(value);
+    return true;
 }
 
 RigNode rig_datum(RigModel *model, RigInterval value) {
-    return perform(model, make_constant, &(Request){.interval = value});
+    return perform(model, make_datum, &(Request){.interval = value});
 }
 
 static bool make_operation(RigModel *model, Request *request) {

@@ -33,7 +33,8 @@ void rig_model_free(RigModel *model);
 /* Why the model's first failure came about, or NULL if there has been none. */
 const char *rig_error(const RigModel *model);
 
-/* Numbers are text so that they are exact: "0.1" is one tenth. "pi", "inf" and "-inf" are accepted too. */
+/* Numbers are text so that they are exact: "0.1" is one tenth. "pi" and "-pi" are accepted too, and
+ * "inf" and "-inf" as ends of a range. */
 RigNode rig_parameter(RigModel *model, const char *lo, const char *hi);
 RigNode rig_number(RigModel *model, const char *text);
 /* A datum that is only known to lie in the interval; with equal ends, exactly that double. */

@@ -91,6 +91,20 @@ TEST(library, passes_the_first_error_on) {
     rig_model_free(model);
 }
 
+TEST(library, reads_only_numbers) {
+    static const char *const refused[] = {NULL, "inf", "-inf", "-", "1,5"};
+    for (size_t k = 0; k < COUNT_OF(refused); k++) {
+        RigModel *const model = rig_model_new();
+        CHECK(rig_number(model, refused[k]) == RIG_NO_NODE && rig_error(model), "text %zu", k);
+        rig_model_free(model);
+    }
+    RigModel *const model = rig_model_new();
+    RigInterval x;
+    CU_ASSERT(rig_enclose(&x, model, rig_parameter(model, "-pi", "inf")));
+    CU_ASSERT(x.lo == -0x1.921fb54442d19p+1 && x.hi == INFINITY);
+    rig_model_free(model);
+}
+
 TEST(library, proves_an_optimum_on_a_constraint) {
     RigModel *const model = rig_model_new();
     const RigNode x = rig_parameter(model, "-2", "2"), y = rig_parameter(model, "-2", "2");

@@ -95,9 +95,10 @@ LANES_OUTLINED Vec bound_trigamma(Side side, Vec x) {
 #define ERF_SERIES_LIMIT 2
 enum { ERF_TERMS = 34, ERF_PAIR_TERMS = 16, ERFC_DEPTH = 64 };
 
-/* For 0 <= x <= 2. The series is 2 x / sqrt(pi) times s(0), where s(n) = 1 / (2 n + 1) - x^2 s(n + 1) / (n +
- * 1) is the integral over [0, 1] of u^(2 n) times a function with values in (0, 1], so that 0 < s(n) <= 1 /
- * (2 n + 1). */
+/* For 0 <= x <= 2. The series is 2 x / sqrt(pi) times s(0), where
+ *     s(n) = 1 / (2 n + 1) - x^2 s(n + 1) / (n + 1)
+ * is the integral over [0, 1] of u^(2 n) times a function with values in (0, 1]. So s(n) lies between 0 and
+ * its first term. */
 LANES_OUTLINED Pair erf_series(Side side, Vec x) {
     const Pair squares[2] = {pair_square(-side, x), pair_square(side, x)};
     Vec plain = vec_truth(vec_is_positive(side)) / vec_of(2 * ERF_TERMS + 1);

@@ -99,6 +99,8 @@ static bool is_set_of_doubles(const Number *x) {
 
 static Cell cell_of(const Number *x) {
     Decimal decimal;
+    if (x->unrounded)
+        return (Cell){.number = (Number *)x, .kind = CELL_NUMBER};
     if (is_double(x))
         return (Cell){.kind = CELL_DOUBLE};
     if (x->kind == NUMBER_EXACT && decimal_from_rational(&decimal, &x->rational))

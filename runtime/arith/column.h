@@ -1,4 +1,4 @@
-/* A long list of numbers, packed: a decimal of up to 18 digits or an interval of doubles costs no allocation
+/* A long list of numbers, packed: a decimal of up to 19 digits or an interval of doubles costs no allocation
  * of its own, and its enclosure is ready for a tape. Filled by one owner, then immutable and reference
  * counted. */
 #ifndef RIG_ARITH_COLUMN_H

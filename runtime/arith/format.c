@@ -30,7 +30,7 @@ static char *lay_out(const char *digits, long point) {
     return text;
 }
 
-char *format_mpfr(mpfr_srcptr x, size_t digits, Direction direction) {
+static char *format_mpfr(mpfr_srcptr x, size_t digits, Direction direction) {
     if (!mpfr_regular_p(x))
         return memory_string(mpfr_nan_p(x) ? "nan" : mpfr_zero_p(x) ? "0" : mpfr_sgn(x) > 0 ? "inf" : "-inf");
     static const mpfr_rnd_t modes[] = {
@@ -102,13 +102,11 @@ char *format_rational(mpq_srcptr x, size_t digits, Direction direction) {
     return text;
 }
 
-char *format_precise(const Precise *x, size_t digits, Direction direction) {
-    if (direction != ROUND_NEAREST)
-        return format_mpfr(direction == ROUND_UP ? &x->right : &x->left, digits, direction);
+static char *format_midpoint(const Precise *x, size_t digits) {
     Precise mid;
     precise_init(&mid, mpfi_get_prec(x) + 1);
     precise_mid(&mid, x);
-    char *const text = format_mpfr(&mid.left, digits, direction);
+    char *const text = format_mpfr(&mid.left, digits, ROUND_NEAREST);
     precise_clear(&mid);
     return text;
 }
@@ -122,7 +120,7 @@ char *format_number(const Number *x, size_t digits, Direction direction) {
     Precise value;
     precise_init(&value, DOUBLE_PRECISION + 4 * (Precision)digits);
     number_to_precise(&value, x);
-    char *const text = format_precise(&value, digits, direction);
+    char *const text = format_midpoint(&value, digits);
     precise_clear(&value);
     return text;
 }
@@ -130,8 +128,8 @@ char *format_number(const Number *x, size_t digits, Direction direction) {
 char *format_interval(Interval x, size_t digits) {
     if (interval_is_empty(x))
         return memory_string("empty");
-    char *const lo = format_double(x.lo, digits, ROUND_DOWN), *const hi =
-                                                                  format_double(x.hi, digits, ROUND_UP);
+    char *const lo = format_double(x.lo, digits, ROUND_DOWN);
+    char *const hi = format_double(x.hi, digits, ROUND_UP);
     const size_t size = strlen(lo) + strlen(hi) + sizeof "[, ]";
     char *const text = NEW(char, size);
     snprintf(text, size, "[%s, %s]", lo, hi);

@@ -10,12 +10,10 @@
 typedef enum { ROUND_DOWN, ROUND_UP, ROUND_NEAREST } Direction;
 
 char *format_double(double x, size_t digits, Direction direction);
-char *format_mpfr(mpfr_srcptr x, size_t digits, Direction direction);
 char *format_rational(mpq_srcptr x, size_t digits, Direction direction);
 /* The lower end rounded down, the upper end rounded up, or the midpoint rounded to nearest. An exact end is
  * rounded from its exact value, so the lower end of [0.1, 1] is "0.1". */
 char *format_number(const Number *x, size_t digits, Direction direction);
-char *format_precise(const Precise *x, size_t digits, Direction direction);
 /* "[lo, hi]" rounded outward, or "empty". */
 char *format_interval(Interval x, size_t digits);
 

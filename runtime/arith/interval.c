@@ -55,6 +55,45 @@ void interval_div_pair(Interval pieces[2], Interval c, Interval b) {
     }
 }
 
+bool interval_is_in_domain(Op op, Interval a, Interval b) {
+    switch (op) {
+    case OP_SQRT:
+    case OP_XLOGX:
+        return a.lo >= 0;
+    case OP_POW:
+    case OP_LOG:
+    case OP_LOG2:
+    case OP_LOG10:
+    case OP_LGAMMA:
+    case OP_DIGAMMA:
+    case OP_TRIGAMMA:
+        return a.lo > 0;
+    case OP_LOG1P:
+        return a.lo > -1;
+    case OP_ASIN:
+    case OP_ACOS:
+        return a.lo >= -1 && a.hi <= 1;
+    case OP_ATANH:
+        return a.lo > -1 && a.hi < 1;
+    case OP_ACOSH:
+        return a.lo >= 1;
+    case OP_TAN:
+        return a.lo > -1.5 && a.hi < 1.5;
+    case OP_STEEP:
+        return !interval_contains(a, 0);
+    case OP_DIV:
+        return !interval_contains(b, 0);
+    case OP_SHARE:
+        return a.lo > -b.lo || a.hi < -b.hi;
+    case OP_POWN:
+        return a.lo > 0 || a.hi < 0 || b.lo >= 0;
+    case OP_ATAN2:
+        return !interval_contains(a, 0) || !interval_contains(b, 0);
+    default:
+        return true;
+    }
+}
+
 Interval interval_apply_precisely(Op op, Interval a, Interval b) {
     Precise x, y;
     precise_init(&x, DOUBLE_PRECISION);

@@ -79,6 +79,8 @@ Interval interval_exp(Interval x);
 Interval interval_log(Interval x);
 /* Any operation; arguments beyond its arity are ignored. */
 Interval interval_apply(Op op, Interval a, Interval b, Interval c);
+/* True only if the operation is defined at every point of the arguments. Any rounding mode will do. */
+bool interval_is_in_domain(Op op, Interval a, Interval b);
 
 Interval interval_hull(Interval a, Interval b);
 Interval interval_intersect(Interval a, Interval b);

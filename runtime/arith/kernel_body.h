@@ -163,6 +163,7 @@ LANES_OUTLINED void approximate(double *registers, size_t lanes, size_t active, 
             APPROXIMATE_CASE(OP_SUB, a - b)
             APPROXIMATE_CASE(OP_MUL, a * b)
             APPROXIMATE_CASE(OP_DIV, vec_undefined(vec_is_zero(b), a / b))
+            APPROXIMATE_CASE(OP_SHARE, vec_undefined(vec_is_zero(a + b), a / (a + b)))
             APPROXIMATE_CASE(OP_MIN, vec_undefined(vec_is_nan(a), vec_min(a, b)))
             APPROXIMATE_CASE(OP_MAX, vec_undefined(vec_is_nan(a), vec_max(a, b)))
             APPROXIMATE_CASE(OP_LESS, vec_undefined(vec_either_nan(a, b), vec_truth(vec_less(a, b))))

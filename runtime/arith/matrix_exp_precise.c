@@ -7,16 +7,12 @@
 /* Past this many squarings, nothing is claimed. */
 enum { SQUARINGS_LIMIT = 1100, GUARD_BITS = 24 };
 
-static bool is_zero(const Precise *x) {
-    return mpfr_zero_p(&x->left) && mpfr_zero_p(&x->right);
-}
-
 static void multiply(Precise *result, const Precise *a, const Precise *b, size_t n, Precise *term) {
     for (size_t i = 0; i < n * n; i++)
         mpfi_set_ui(&result[i], 0);
     for (size_t i = 0; i < n; i++)
         for (size_t k = 0; k < n; k++)
-            for (size_t j = 0; j < n && !is_zero(&a[i * n + k]); j++) {
+            for (size_t j = 0; j < n && !precise_is_zero(&a[i * n + k]); j++) {
                 mpfi_mul(term, &a[i * n + k], &b[k * n + j]);
                 mpfi_add(&result[i * n + j], &result[i * n + j], term);
             }

@@ -15,6 +15,7 @@ static Number *allocate(NumberKind kind, size_t limb_count) {
         memory_exhausted();
     atomic_init(&x->references, 1);
     x->kind = kind;
+    x->unrounded = NULL;
     return x;
 }
 
@@ -35,6 +36,7 @@ void number_release(Number *x) {
         number_release(x->span.lower);
         number_release(x->span.upper);
     }
+    number_release(x->unrounded);
     free(x);
 }
 

@@ -39,6 +39,9 @@ void number_to_precise(Precise *result, const Number *x);
 /* An end: exact, infinite, or an interval that holds the true end. */
 Number *number_lower(const Number *x);
 Number *number_upper(const Number *x);
+/* The ends of x as a range, where a point that rounding let in would be a wrong answer. Both ends of pi are
+ * pi, and those of log([2, 3]) are log(2) and log(3). */
+void number_true_ends(Number **lower, Number **upper, const Number *x);
 
 /* Exact where the result is rational and of reasonable size, otherwise an interval of that precision. An
  * operation that is undefined at exact arguments gives the empty interval. */

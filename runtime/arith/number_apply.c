@@ -273,7 +273,10 @@ Number *number_apply(Op op, const Number *a, const Number *b, const Number *c, P
     }
     if (op == OP_POW && b->kind == NUMBER_EXACT && is_integer(&b->rational))
         op = OP_POWN;
-    Number *const x =
+    Number *x =
         a->kind == NUMBER_SPAN || b->kind == NUMBER_SPAN ? number_apply_to_ends(op, a, b, precision) : NULL;
-    return x ? x : number_apply_plain(op, a, b, precision);
+    x = x ? x : number_apply_plain(op, a, b, precision);
+    if (x != a && x != b)
+        number_keep_unrounded(x, op, a, b, precision);
+    return x;
 }

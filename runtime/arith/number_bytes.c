@@ -2,6 +2,9 @@
 #include "runtime/arith/number_layout.h"
 #include "runtime/bytes.h"
 
+/* Added to the kind of a number that its `unrounded` span follows. */
+enum { HAS_UNROUNDED = 1 << 8 };
+
 static void put_integer(Bytes *bytes, mpz_srcptr integer) {
     size_t size = (mpz_sizeinbase(integer, 2) + 7) / 8 * (mpz_sgn(integer) != 0);
     bytes_put_count(bytes, 2 * size + (mpz_sgn(integer) < 0));
@@ -46,7 +49,7 @@ static void get_end(mpfr_ptr end, ByteReader *reader, mpfr_rnd_t rounding) {
 }
 
 void bytes_put_number(Bytes *bytes, const Number *x) {
-    bytes_put_count(bytes, x->kind);
+    bytes_put_count(bytes, x->kind + (x->unrounded ? HAS_UNROUNDED : 0U));
     if (x->kind == NUMBER_EXACT) {
         put_integer(bytes, mpq_numref(&x->rational));
         put_integer(bytes, mpq_denref(&x->rational));
@@ -58,10 +61,13 @@ void bytes_put_number(Bytes *bytes, const Number *x) {
         put_end(bytes, &x->precise.left);
         put_end(bytes, &x->precise.right);
     }
+    if (x->unrounded)
+        bytes_put_number(bytes, x->unrounded);
 }
 
 Number *bytes_get_number(ByteReader *reader) {
-    const NumberKind kind = (NumberKind)bytes_get_count(reader);
+    const uint64_t head = bytes_get_count(reader);
+    const NumberKind kind = (NumberKind)(head % HAS_UNROUNDED);
     Number *x;
     if (kind == NUMBER_EXACT) {
         mpq_t value;
@@ -81,5 +87,7 @@ Number *bytes_get_number(ByteReader *reader) {
         x = kind == NUMBER_INFINITE ? number_from_mpfr(&value.left) : number_from_enclosure(&value, kind);
         precise_clear(&value);
     }
+    if (head >= HAS_UNROUNDED)
+        x->unrounded = bytes_get_number(reader);
     return x;
 }

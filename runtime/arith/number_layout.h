@@ -19,6 +19,8 @@ struct Number {
     atomic_size_t references;
     NumberKind kind;
     Interval enclosure;
+    /* The span that this was rounded outward from, or NULL. Only number_true_ends shows it. */
+    Number *unrounded;
     union {
         __mpq_struct rational;
         Precise precise;
@@ -60,6 +62,9 @@ bool number_is_zero(const Number *x);
 Number *number_apply_plain(Op op, const Number *a, const Number *b, Precision precision);
 /* The operation on the ends of the arguments; NULL if that does not give the ends of the result. */
 Number *number_apply_to_ends(Op op, const Number *a, const Number *b, Precision precision);
+
+/* Gives x, the new result of that operation, its `unrounded` span if it needs one. */
+void number_keep_unrounded(Number *x, Op op, const Number *a, const Number *b, Precision precision);
 
 /* The tightest enclosure of numerator / denominator * 2^exponent, in integer arithmetic. The exponent is at
  * most 900 in size. */

@@ -128,6 +128,74 @@ Number *number_apply_to_ends(Op op, const Number *a, const Number *b, Precision 
     return result.lower ? number_from_ends(result.lower, result.upper) : NULL;
 }
 
+static const Number *unrounded(const Number *x) {
+    return x->unrounded ? x->unrounded : x;
+}
+
+void number_true_ends(Number **lower, Number **upper, const Number *x) {
+    const Ends ends = ends_of(unrounded(x));
+    *lower = ends.lower;
+    *upper = ends.upper;
+}
+
+/* The hull of the values at those finite corners of the arguments where there is one; NULLs if none has. */
+static Ends corner_values(Op op, Ends a, Ends b, Precision precision) {
+    Ends range = {0};
+    for (int corner = 0; corner < (op_arity(op) == 1 ? 2 : 4); corner++) {
+        const Number *const x = corner & 1 ? a.upper : a.lower;
+        const Number *const y = op_arity(op) == 1 ? x : corner & 2 ? b.upper : b.lower;
+        if (number_is_infinite(x) || number_is_infinite(y))
+            continue;
+        Number *const value = number_apply_plain(op, x, y, precision);
+        if (number_is_empty(value))
+            number_release(value);
+        else
+            ends_include(&range, value, precision);
+    }
+    return range;
+}
+
+/* An end of a function's range is its value at a corner, unless the enclosure of the range reaches further,
+ * to a turning point or a limit such as 0, 1 or infinity. */
+static Number *true_end(const Number *corner, const Number *range, bool is_upper) {
+    Precise reach;
+    precise_init(&reach, mpfi_get_prec(&range->precise));
+    number_to_precise(&reach, corner);
+    Number *const outer = is_upper ? number_upper(range) : number_lower(range);
+    const bool is_at_corner =
+        !number_is_infinite(outer) && (is_upper ? mpfr_lessequal_p(&range->precise.right, &reach.right)
+                                                : mpfr_lessequal_p(&reach.left, &range->precise.left));
+    precise_clear(&reach);
+    if (!is_at_corner)
+        return outer;
+    number_release(outer);
+    return number_retain(corner);
+}
+
+static Number *function_of_span(Op op, const Number *a, const Number *b, Precision precision) {
+    const Ends first = ends_of(a), second = ends_of(b), corners = corner_values(op, first, second, precision);
+    Number *const range = number_apply_plain(op, a, b, precision);
+    Number *const span =
+        corners.lower && range->kind == NUMBER_SET && !number_is_empty(range)
+            ? number_from_ends(true_end(corners.lower, range, false), true_end(corners.upper, range, true))
+            : NULL;
+    number_release(range);
+    ends_release(corners);
+    ends_release(first);
+    ends_release(second);
+    return span;
+}
+
+void number_keep_unrounded(Number *x, Op op, const Number *a, const Number *b, Precision precision) {
+    const bool loses_ends = x->kind == NUMBER_SET && (a->kind == NUMBER_SPAN || b->kind == NUMBER_SPAN);
+    const bool is_wide = x->kind == NUMBER_SPAN || (x->kind == NUMBER_SET && !number_is_empty(x));
+    if (!is_wide || !(loses_ends || a->unrounded || b->unrounded))
+        return;
+    x->unrounded = number_apply_to_ends(op, unrounded(a), unrounded(b), precision);
+    if (!x->unrounded)
+        x->unrounded = function_of_span(op, unrounded(a), unrounded(b), precision);
+}
+
 static Precision precision_of(const Number *end) {
     return end->kind == NUMBER_EXACT ? DOUBLE_PRECISION : mpfi_get_prec(&end->precise);
 }
@@ -173,6 +241,13 @@ static Number *combine(Op for_lower, Op for_upper, const Number *a, const Number
     ends_release(first);
     ends_release(second);
     ends_release(ends);
+    if (result && (a->unrounded || b->unrounded) && result->kind == NUMBER_SPAN) {
+        Number *const span = combine(for_lower, for_upper, unrounded(a), unrounded(b));
+        if (span->kind == NUMBER_SPAN)
+            result->unrounded = span;
+        else
+            number_release(span);
+    }
     return result ? result : number_empty();
 }
 

@@ -51,6 +51,7 @@ static const char *const names[OP_COUNT] = {
     [OP_EQUAL] = "==",
     [OP_FMA] = "fma",
     [OP_SELECT] = "if",
+    [OP_SHARE] = "share",
 };
 
 const char *op_name(Op op) {
@@ -174,6 +175,8 @@ static double approximate_binary(Op op, double a, double b) {
         return a * b;
     case OP_DIV:
         return b != 0 ? a / b : NAN;
+    case OP_SHARE:
+        return a + b != 0 ? a / (a + b) : NAN;
     case OP_POWN:
         return a != 0 || b >= 0 ? pow(a, b) : NAN;
     case OP_POW:

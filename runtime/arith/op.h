@@ -58,11 +58,13 @@ typedef enum {
 
     OP_FMA,    /* a * b + c */
     OP_SELECT, /* b where the truth value a is true, c where it is false, their hull where it is undecided */
+
+    OP_SHARE, /* a / (a + b), enclosed as if a appeared once; an instruction of tapes, never a node */
     OP_COUNT
 } Op;
 
 static inline size_t op_arity(Op op) {
-    return op < OP_ADD ? 1 : op < OP_FMA ? 2 : 3;
+    return op < OP_ADD ? 1 : op == OP_FMA || op == OP_SELECT ? 3 : 2;
 }
 
 /* The name by which a script knows the operation, such as "log1p". */

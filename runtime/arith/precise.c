@@ -73,9 +73,8 @@ bool precise_is_empty(const Precise *x) {
     return !mpfr_lessequal_p(&x->left, &x->right);
 }
 
-bool precise_is_subset(const Precise *inner, const Precise *outer) {
-    return precise_is_empty(inner) ||
-           (mpfr_lessequal_p(&outer->left, &inner->left) && mpfr_lessequal_p(&inner->right, &outer->right));
+bool precise_is_zero(const Precise *x) {
+    return mpfr_zero_p(&x->left) && mpfr_zero_p(&x->right);
 }
 
 /* MPFR's min and max pass over a NaN, which is just what the hull needs. */
@@ -123,18 +122,14 @@ void precise_mid(Precise *result, const Precise *x) {
     mpfr_clear(mid);
 }
 
-static bool is_zero(const Precise *x) {
-    return mpfr_zero_p(&x->left) && mpfr_zero_p(&x->right);
-}
-
 static void divide(Precise *result, const Precise *a, const Precise *b) {
     const int b_lo = mpfr_sgn(&b->left), b_hi = mpfr_sgn(&b->right);
     const int a_lo = mpfr_sgn(&a->left), a_hi = mpfr_sgn(&a->right);
     if (b_lo > 0 || b_hi < 0) {
         mpfi_div(result, a, b);
-    } else if (is_zero(b)) {
+    } else if (precise_is_zero(b)) {
         set_empty(result);
-    } else if (is_zero(a)) {
+    } else if (precise_is_zero(a)) {
         precise_set(result, a);
     } else if ((b_lo < 0 && b_hi > 0) || (a_lo < 0 && a_hi > 0)) {
         precise_set_interval(result, INTERVAL_ENTIRE);
@@ -148,7 +143,7 @@ static void divide(Precise *result, const Precise *a, const Precise *b) {
 }
 
 static void steep(Precise *result, const Precise *x) {
-    if (is_zero(x)) {
+    if (precise_is_zero(x)) {
         precise_set_interval(result, INTERVAL_ENTIRE);
         return;
     }
@@ -237,6 +232,26 @@ static void subtract(Precise *result, const Precise *a, const Precise *b) {
     sign_zeros(result);
 }
 
+/* By the two forms of range_share. */
+static void share(Precise *result, const Precise *a, const Precise *b) {
+    Scratch scratches[2];
+    Precise *const plain = scratch_init(&scratches[0], mpfi_get_prec(result));
+    Precise *const by_odds = scratch_init(&scratches[1], mpfi_get_prec(result));
+    divide(by_odds, b, a);
+    mpfi_set_ui(plain, 1);
+    precise_apply(by_odds, OP_ADD, plain, by_odds, NULL);
+    precise_apply(by_odds, OP_DIV, plain, by_odds, NULL);
+    if (!has_one_sign(a)) {
+        mpfi_set_ui(plain, 0);
+        precise_hull(by_odds, by_odds, plain);
+    }
+    add(plain, a, b);
+    divide(plain, a, plain);
+    precise_intersect(result, plain, by_odds);
+    scratch_clear(&scratches[0]);
+    scratch_clear(&scratches[1]);
+}
+
 static void compare(Precise *result, Op op, const Precise *a, const Precise *b) {
     const int highest = mpfr_cmp(&a->right, &b->left), lowest = mpfr_cmp(&a->left, &b->right);
     const bool always = op == OP_LESS ? highest < 0 : highest <= 0 && (op == OP_LESS_EQUAL || lowest >= 0);
@@ -296,6 +311,9 @@ void precise_apply(Precise *result, Op op, const Precise *a, const Precise *b, c
         break;
     case OP_DIV:
         divide(result, a, b);
+        break;
+    case OP_SHARE:
+        share(result, a, b);
         break;
     case OP_MIN:
     case OP_MAX:

@@ -21,7 +21,7 @@ void precise_set(Precise *result, const Precise *x);
 void precise_set_interval(Precise *result, Interval x);
 Interval precise_to_interval(const Precise *x);
 bool precise_is_empty(const Precise *x);
-bool precise_is_subset(const Precise *inner, const Precise *outer);
+bool precise_is_zero(const Precise *x);
 
 /* Arguments beyond the operation's arity may be NULL. */
 void precise_apply(Precise *result, Op op, const Precise *a, const Precise *b, const Precise *c);

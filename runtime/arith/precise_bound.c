@@ -32,7 +32,7 @@ static int finish(mpfr_ptr result, mpfr_ptr value, mpfr_rnd_t direction) {
     return 1;
 }
 
-int bound_lgamma(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction) {
+int directed_lgamma(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction) {
     const Precision precision = gamma_precision(result);
     mpfr_t y;
     mpfr_init2(y, precision);
@@ -55,7 +55,7 @@ int bound_lgamma(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction) {
     return finish(result, y, direction);
 }
 
-int bound_digamma(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction) {
+int directed_digamma(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction) {
     const Precision precision = gamma_precision(result);
     mpfr_t y;
     mpfr_init2(y, precision);
@@ -96,7 +96,7 @@ static void digamma_chord(mpfr_ptr slope, mpfr_srcptr x, mpfr_rnd_t direction) {
     mpfr_clears(left, right, (mpfr_ptr)NULL);
 }
 
-int bound_trigamma(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction) {
+int directed_trigamma(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction) {
     if (!mpfr_regular_p(x))
         return mpfr_pow_si(result, x, -2, direction);
     const Precision precision = gamma_precision(result);
@@ -113,7 +113,7 @@ int bound_trigamma(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction) {
     return finish(result, y, direction);
 }
 
-int bound_xlogx(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction) {
+int directed_xlogx(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction) {
     if (mpfr_zero_p(x))
         return mpfr_set_ui(result, 0, direction);
     mpfr_t y;
@@ -123,7 +123,7 @@ int bound_xlogx(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction) {
     return finish(result, y, direction);
 }
 
-int bound_logistic(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction) {
+int directed_logistic(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction) {
     mpfr_t y;
     mpfr_init2(y, mpfr_get_prec(result) + 2L * GUARD_BITS);
     mpfr_neg(y, x, opposite(direction));
@@ -133,12 +133,12 @@ int bound_logistic(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction) {
     return finish(result, y, direction);
 }
 
-int bound_sign(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction) {
+int directed_sign(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction) {
     const int sign = mpfr_sgn(x);
     return mpfr_set_si(result, (sign > 0) - (sign < 0), direction);
 }
 
-int bound_logaddexp(mpfr_ptr result, mpfr_srcptr a, mpfr_srcptr b, mpfr_rnd_t direction) {
+int directed_logaddexp(mpfr_ptr result, mpfr_srcptr a, mpfr_srcptr b, mpfr_rnd_t direction) {
     mpfr_srcptr larger = mpfr_less_p(a, b) ? b : a, smaller = larger == a ? b : a;
     if (mpfr_inf_p(larger))
         return mpfr_set(result, larger, direction);

@@ -48,12 +48,12 @@ static const Function functions[OP_ADD] = {
     [OP_ATANH] = {mpfr_atanh, RISING, OPEN_UNIT, true},
     [OP_ERF] = {mpfr_erf, RISING, REALS, true},
     [OP_ERFC] = {mpfr_erfc, FALLING, REALS, true},
-    [OP_LGAMMA] = {bound_lgamma, VALLEY, POSITIVE, false},
-    [OP_DIGAMMA] = {bound_digamma, RISING, POSITIVE, false},
-    [OP_TRIGAMMA] = {bound_trigamma, FALLING, POSITIVE, false},
-    [OP_XLOGX] = {bound_xlogx, VALLEY, NON_NEGATIVE, false},
-    [OP_LOGISTIC] = {bound_logistic, RISING, REALS, false},
-    [OP_SIGN] = {bound_sign, RISING, REALS, false},
+    [OP_LGAMMA] = {directed_lgamma, VALLEY, POSITIVE, false},
+    [OP_DIGAMMA] = {directed_digamma, RISING, POSITIVE, false},
+    [OP_TRIGAMMA] = {directed_trigamma, FALLING, POSITIVE, false},
+    [OP_XLOGX] = {directed_xlogx, VALLEY, NON_NEGATIVE, false},
+    [OP_LOGISTIC] = {directed_logistic, RISING, REALS, false},
+    [OP_SIGN] = {directed_sign, RISING, REALS, false},
     [OP_FLOOR] = {mpfr_rint_floor, RISING, REALS, false},
     [OP_CEIL] = {mpfr_rint_ceil, RISING, REALS, false},
 };
@@ -100,7 +100,7 @@ static int valley_slope(Op op, mpfr_srcptr x) {
         return -1;
     if (mpfr_cmp_d(x, turn.hi) > 0)
         return 1;
-    Bound *const slope = op == OP_LGAMMA ? bound_digamma : mpfr_log;
+    Bound *const slope = op == OP_LGAMMA ? directed_digamma : mpfr_log;
     const long level = op == OP_LGAMMA ? 0 : -1;
     mpfr_t y;
     mpfr_init2(y, mpfr_get_prec(x) + 8);
@@ -120,12 +120,12 @@ static void lgamma_floor(mpfr_ptr result, const Precise *x) {
         return;
     mpfr_t drop, y;
     mpfr_inits2(mpfr_get_prec(result), drop, y, (mpfr_ptr)NULL);
-    bound_digamma(drop, &x->left, MPFR_RNDD);
+    directed_digamma(drop, &x->left, MPFR_RNDD);
     if (mpfr_sgn(drop) > 0)
         mpfr_set_zero(drop, 1);
     mpfr_sub(y, &x->right, &x->left, MPFR_RNDU);
     mpfr_mul(drop, drop, y, MPFR_RNDD);
-    bound_lgamma(y, &x->left, MPFR_RNDD);
+    directed_lgamma(y, &x->left, MPFR_RNDD);
     mpfr_add(y, y, drop, MPFR_RNDD);
     mpfr_max(result, result, y, MPFR_RNDD);
     mpfr_clears(drop, y, (mpfr_ptr)NULL);
@@ -327,8 +327,8 @@ void precise_function(Precise *result, Op op, const Precise *a, const Precise *b
         atan2_range(result, a, b);
         break;
     case OP_LOGADDEXP:
-        bound_logaddexp(&result->left, &a->left, &b->left, MPFR_RNDD);
-        bound_logaddexp(&result->right, &a->right, &b->right, MPFR_RNDU);
+        directed_logaddexp(&result->left, &a->left, &b->left, MPFR_RNDD);
+        directed_logaddexp(&result->right, &a->right, &b->right, MPFR_RNDU);
         break;
     default:
         tabled_range(result, op, a);

@@ -12,12 +12,12 @@ void precise_function(Precise *result, Op op, const Precise *a, const Precise *b
 /* A bound on a function at one point, below for MPFR_RNDD and above for MPFR_RNDU, within an ulp or two. At
  * an open end of the domain it is the limit. These have MPFR's signature, but what they return means nothing.
  */
-int bound_lgamma(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction);
-int bound_digamma(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction);
-int bound_trigamma(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction);
-int bound_xlogx(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction);
-int bound_logistic(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction);
-int bound_sign(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction);
-int bound_logaddexp(mpfr_ptr result, mpfr_srcptr a, mpfr_srcptr b, mpfr_rnd_t direction);
+int directed_lgamma(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction);
+int directed_digamma(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction);
+int directed_trigamma(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction);
+int directed_xlogx(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction);
+int directed_logistic(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction);
+int directed_sign(mpfr_ptr result, mpfr_srcptr x, mpfr_rnd_t direction);
+int directed_logaddexp(mpfr_ptr result, mpfr_srcptr a, mpfr_srcptr b, mpfr_rnd_t direction);
 
 #endif

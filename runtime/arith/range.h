@@ -133,6 +133,15 @@ LANES Range range_steep(Range x) {
                         range_div(range_of(1, 1), x));
 }
 
+/* Where a is not 0, a / (a + b) is also 1 / (1 + b / a), which is sharp unless a changes sign. The result is
+ * what both forms allow, and is empty just when the first is. */
+LANES Range range_share(Range a, Range b) {
+    const Range one = range_of(1, 1), plain = range_div(a, range_add(a, b));
+    const Range at_zero = range_emptied(vec_is_positive(range_mig(a)), range_of(0, 0));
+    const Range by_odds = range_hull(range_div(one, range_add(one, range_div(b, a))), at_zero);
+    return (Range){vec_min(by_odds.neg_lo, plain.neg_lo), vec_min(by_odds.hi, plain.hi)};
+}
+
 LANES Range range_sqr(Range x) {
     const Vec least = range_mig(x), most = range_mag(x);
     return (Range){vec_neg(least) * least, most * most};
@@ -199,6 +208,7 @@ LANES Range range_choose(Range truth, Range yes, Range no) {
     X(OP_SUB, range_sub(a, b))                                                                               \
     X(OP_MUL, range_mul(a, b))                                                                               \
     X(OP_DIV, range_div(a, b))                                                                               \
+    X(OP_SHARE, range_share(a, b))                                                                           \
     X(OP_MIN, range_min(a, b))                                                                               \
     X(OP_MAX, range_max(a, b))                                                                               \
     X(OP_LESS, range_less(a, b))                                                                             \

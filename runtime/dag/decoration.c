@@ -126,8 +126,8 @@ static Guards of_select(const Analysis *analysis, const Node *node) {
     Graph *const graph = analysis->graph;
     Guards guards = *known(analysis, node->operands[0]);
     guards.at[SMOOTH] = guards.at[LIPSCHITZ]; /* a truth value that does not jump is constant */
-    const Guards *const if_true = known(analysis, node->operands[1]), *const if_false =
-                                                                          known(analysis, node->operands[2]);
+    const Guards *const if_true = known(analysis, node->operands[1]);
+    const Guards *const if_false = known(analysis, node->operands[2]);
     for (size_t k = 0; k < GUARD_COUNT; k++) {
         const NodeId a = if_true->at[k], b = if_false->at[k];
         guards.at[k] =

@@ -10,10 +10,6 @@ typedef struct {
     NodeId node;
 } HessianEntry;
 
-/* The partial derivatives of a scalar NODE_APPLY with respect to its operands, of which there are at most two
- * (OP_SELECT has none). The second ones are in the order aa, ab, bb. Either array may be NULL. */
-void derive_partials(NodeId first[2], NodeId second[3], Graph *graph, NodeId id);
-
 void derive_gradient(NodeId *gradient, Graph *graph, NodeId f, size_t dimension);
 /* The entries of the lower triangle that are not identically 0, by rows. The caller frees the array. */
 HessianEntry *derive_hessian(size_t *count, Graph *graph, NodeId f, size_t dimension);

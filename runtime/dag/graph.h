@@ -95,9 +95,9 @@ NodeId graph_column(Graph *graph, AxisId axis, const Column *column);
 /* Copies the codes, one for each row of the axis. */
 NodeId graph_lookup(Graph *graph, AxisId axis, const uint32_t *codes, NodeId table);
 
-/* Operands beyond the arity are ignored. No node has OP_NEG (it is a product with -1) or OP_FMA. OP_POW with
- * an exact integer exponent is OP_POWN; so it refuses, with GRAPH_AXES_DIFFER, an exponent that is data along
- * an axis, unless the base is plainly positive. */
+/* Operands beyond the arity are ignored. No node has OP_NEG (it is a product with -1), OP_FMA or OP_SHARE.
+ * OP_POW with an exact integer exponent is OP_POWN; so it refuses, with GRAPH_AXES_DIFFER, an exponent that
+ * is data along an axis, unless the base is plainly positive. */
 NodeId graph_apply(Graph *graph, Op op, NodeId a, NodeId b, NodeId c);
 NodeId graph_unary(Graph *graph, Op op, NodeId a);
 NodeId graph_binary(Graph *graph, Op op, NodeId a, NodeId b);
@@ -130,6 +130,8 @@ NodeId graph_rebuild(Graph *graph, const Node *like, const NodeId *operands);
 /* NULL unless the node is an exact constant. */
 mpq_srcptr graph_rational(const Graph *graph, NodeId id);
 bool graph_is_integer(const Graph *graph, NodeId id, long value);
+/* c, if `part` depends on a parameter and `whole` is part + c; otherwise NO_NODE. */
+NodeId graph_rest_of_sum(const Graph *graph, NodeId part, NodeId whole);
 /* The nodes that the roots are made of, roots included, ascending. The caller frees the array. */
 NodeId *graph_reachable(size_t *count, const Graph *graph, const NodeId *roots, size_t root_count);
 

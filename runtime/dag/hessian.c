@@ -71,8 +71,8 @@ static Terms sweep(Derivation *derivation, NodeId root) {
             terms_add_scaled(&sum, graph, adjoint, derivation->hessians[id]);
             continue;
         }
-        NodeId first[2], second[3];
-        derive_partials(first, second, graph, id);
+        NodeId first[2];
+        rules_partials(first, NULL, graph, id);
         if (node->op == OP_MUL) {
             const Terms left = tangents_of(&derivation->tangents, node->operands[0]);
             add_cross(&sum, graph, adjoint, left, tangents_of(&derivation->tangents, node->operands[1]));
@@ -94,11 +94,12 @@ static Terms chain_rule(Derivation *derivation, NodeId id) {
     Graph *const graph = derivation->graph;
     const Node *const node = graph_node(graph, id);
     NodeId first[2], second[3];
-    derive_partials(first, second, graph, id);
+    rules_partials(first, second, graph, id);
     Terms sum = {0}, tangents[2] = {{0}};
-    for (size_t k = 0; k < node->operand_count; k++) {
-        tangents[k] = tangents_of(&derivation->tangents, node->operands[k]);
-        terms_add_scaled(&sum, graph, first[k], derivation->hessians[node->operands[k]]);
+    const Arguments arguments = rules_arguments(graph, node);
+    for (size_t k = 0; k < arguments.count; k++) {
+        tangents[k] = tangents_of(&derivation->tangents, arguments.nodes[k]);
+        terms_add_scaled(&sum, graph, first[k], derivation->hessians[arguments.nodes[k]]);
     }
     if (node->op == OP_LOG) /* its own tangents, the scores, have been divided by the argument already */
         add_square(&sum, graph, graph_integer(graph, -1), tangents_of(&derivation->tangents, id));
@@ -144,6 +145,17 @@ static bool varies(const Node *node, NodeId id, const void *state) {
     return node->varies && node->shape.rank == 0;
 }
 
+/* Marks the nodes whose own Hessians this one reads: all but those that a sweep passes through. */
+static void want_operands(Derivation *derivation, const Node *node) {
+    for (size_t k = 0; k < node->operand_count; k++) {
+        const Node *const operand = graph_node(derivation->graph, node->operands[k]);
+        derivation->wanted[node->operands[k]] |=
+            !is_bilinear(node) || !is_bilinear(operand) || node->axis != operand->axis;
+    }
+    if (node->kind == NODE_APPLY && node->op == OP_DIV)
+        derivation->wanted[rules_arguments(derivation->graph, node).nodes[1]] = true;
+}
+
 HessianEntry *derive_hessian(size_t *count, Graph *graph, NodeId f, size_t dimension) {
     const size_t size = graph_size(graph);
     Derivation derivation = {graph,
@@ -154,13 +166,8 @@ HessianEntry *derive_hessian(size_t *count, Graph *graph, NodeId f, size_t dimen
     const NodeList nodes = worklist_reach(graph, &f, 1, varies, NULL);
     derivation.wanted[f] = true;
     for (size_t k = 0; k < nodes.count; k++) {
-        const Node *const node = graph_node(graph, nodes.items[k]);
         derivation.adjoints[nodes.items[k]] = NO_NODE;
-        for (size_t j = 0; j < node->operand_count; j++) {
-            const Node *const operand = graph_node(graph, node->operands[j]);
-            derivation.wanted[node->operands[j]] |=
-                !is_bilinear(node) || !is_bilinear(operand) || node->axis != operand->axis;
-        }
+        want_operands(&derivation, graph_node(graph, nodes.items[k]));
     }
     tangents_of(&derivation.tangents, f);
     for (size_t k = 0; k < nodes.count; k++)

@@ -246,8 +246,8 @@ static ColumnView column_view(const Lanes *lanes, TapeColumn column) {
         return (ColumnView){{column_negated_lower(column.data), column_upper(column.data)}, NULL};
     double *const owned = NEW(double, column.rows * lanes->parts);
     if (column.data) {
-        const double *const negated_lower = column_negated_lower(column.data), *const upper =
-                                                                                   column_upper(column.data);
+        const double *const negated_lower = column_negated_lower(column.data);
+        const double *const upper = column_upper(column.data);
         for (size_t row = 0; row < column.rows; row++)
             owned[row] = representative((Interval){-negated_lower[row], upper[row]});
     }

@@ -59,8 +59,8 @@ static bool may_be_zero(const Graph *graph, NodeId id) {
         return interval_contains(number_to_interval(node->number), 0);
     if (node->kind != NODE_COLUMN)
         return true;
-    const double *const negated_lower = column_negated_lower(node->column), *const upper =
-                                                                                column_upper(node->column);
+    const double *const negated_lower = column_negated_lower(node->column);
+    const double *const upper = column_upper(node->column);
     for (size_t row = 0; row < column_count(node->column); row++)
         if (negated_lower[row] >= 0 && upper[row] >= 0)
             return true;
@@ -145,11 +145,6 @@ static bool lower_node(Lowering *lowering, NodeId id, Error *error) {
         lowering->entries.items[lowering->entries.count++] = scalar;
     }
     return true;
-}
-
-bool model_too_large(Error *error) {
-    return error_set(error, "the model is too large for a proof: written out, it has over %d operations",
-                     GRAPH_NODE_LIMIT);
 }
 
 /* The roots are the outputs, then the constraints. */

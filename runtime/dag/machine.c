@@ -39,8 +39,8 @@ void machine_enclose_precise(Precise *results, Machine *machine, const Precise *
 
 static void enclose_in_mpfi(Interval *results, Machine *machine, const Interval *boxes, size_t box_count) {
     const size_t dimension = machine->tape->dimension, count = machine->tape->result_count;
-    Precise *const box = precise_array_new(dimension + count, machine->mpfi_precision), *const values =
-                                                                                            box + dimension;
+    Precise *const box = precise_array_new(dimension + count, machine->mpfi_precision);
+    Precise *const values = box + dimension;
     for (size_t index = 0; index < box_count; index++) {
         for (size_t k = 0; k < dimension; k++)
             precise_set_interval(&box[k], boxes[index * dimension + k]);

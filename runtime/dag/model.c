@@ -24,8 +24,8 @@ void model_free(Model *model) {
 }
 
 NodeId model_add_parameter(Model *model, const char *name, const Number *range, double start) {
-    Parameter parameter = {
-        .name = memory_string(name), .lo = number_lower(range), .hi = number_upper(range), .start = start};
+    Parameter parameter = {.name = memory_string(name), .start = start};
+    number_true_ends(&parameter.lo, &parameter.hi, range);
     const Interval lo =
         number_is_infinite(parameter.lo) ? interval_point(-INFINITY) : number_to_interval(parameter.lo);
     const Interval hi =
@@ -35,4 +35,9 @@ NodeId model_add_parameter(Model *model, const char *name, const Number *range, 
         lo.hi <= hi.lo && lo.hi <= DBL_MAX && hi.lo >= -DBL_MAX ? (Interval){lo.hi, hi.lo} : INTERVAL_EMPTY;
     ARRAY_PUSH(model->parameters, parameter);
     return graph_parameter(model->graph, model->parameters.count - 1);
+}
+
+bool model_too_large(Error *error) {
+    return error_set(error, "the model is too large for a proof: written out, it has over %d operations",
+                     GRAPH_NODE_LIMIT);
 }

@@ -7,7 +7,7 @@
 
 typedef struct {
     char *name;      /* as a report shows it: "sigma", "t[3]" */
-    Number *lo, *hi; /* the true ends, as number_lower and number_upper give them */
+    Number *lo, *hi; /* as number_true_ends gives them */
     Interval outer;  /* holds the whole range */
     Interval inner;  /* lies inside the range; empty if no double does */
     double start;    /* NaN if none was given */

@@ -236,6 +236,19 @@ static void of_quotient(NodeId first[2], NodeId second[3], Graph *graph, NodeId 
     second[2] = MUL(MUL(NUMBER(2), a), POW(first[0], NUMBER(3)));
 }
 
+/* Of a / (a + c), with respect to a and c. Through a and the sum, the terms would nearly cancel. */
+static void of_share(NodeId first[2], NodeId second[3], Graph *graph, NodeId share, NodeId c, NodeId sum) {
+    const NodeId inverse = INVERSE(sum), other = DIV(c, sum);
+    first[0] = MUL(other, inverse);
+    first[1] = CALL(NEG, MUL(share, inverse));
+    if (!second)
+        return;
+    const NodeId square = CALL(SQR, inverse);
+    second[0] = MUL(NUMBER(-2), MUL(other, square));
+    second[1] = MUL(SUB(share, other), square);
+    second[2] = MUL(NUMBER(2), MUL(share, square));
+}
+
 static void of_angle(NodeId first[2], NodeId second[3], Graph *graph, NodeId y, NodeId x) {
     const NodeId inverse = INVERSE(ADD(CALL(SQR, x), CALL(SQR, y)));
     first[0] = MUL(x, inverse);
@@ -261,9 +274,14 @@ static void of_binary(NodeId first[2], NodeId second[3], Graph *graph, const Nod
         if (second)
             second[1] = NUMBER(1);
         break;
-    case OP_DIV:
-        of_quotient(first, second, graph, a, b);
+    case OP_DIV: {
+        const NodeId rest = graph_rest_of_sum(graph, a, b);
+        if (rest != NO_NODE)
+            of_share(first, second, graph, value, rest, b);
+        else
+            of_quotient(first, second, graph, a, b);
         break;
+    }
     case OP_POW:
     case OP_POWN:
         of_power(first, second, graph, node, value);
@@ -279,26 +297,27 @@ static void of_binary(NodeId first[2], NodeId second[3], Graph *graph, const Nod
             second[1] = CALL(NEG, second[0]);
         }
         break;
-    case OP_MIN:
-    case OP_MAX:
-        first[node->op == OP_MIN] = leaning(graph, SUB(a, b));
-        first[node->op == OP_MAX] = SUB(NUMBER(1), first[node->op == OP_MIN]);
-        break;
     default:
         break;
     }
 }
 
-void derive_partials(NodeId first[2], NodeId second[3], Graph *graph, NodeId id) {
+Arguments rules_arguments(const Graph *graph, const Node *node) {
+    const NodeId *const x = node->operands;
+    if (node->operand_count == 1)
+        return (Arguments){1, {x[0]}};
+    const NodeId rest = node->op == OP_DIV ? graph_rest_of_sum(graph, x[0], x[1]) : NO_NODE;
+    return (Arguments){2, {x[0], rest != NO_NODE ? rest : x[1]}};
+}
+
+void rules_partials(NodeId first[2], NodeId second[3], Graph *graph, NodeId id) {
     const Node *const node = graph_node(graph, id);
-    NodeId unwanted[2];
-    first = first ? first : unwanted;
     first[0] = first[1] = NUMBER(0);
     if (second)
         second[0] = second[1] = second[2] = first[0];
     if (node->operand_count == 2) {
         of_binary(first, second, graph, node, id);
-    } else if (node->operand_count == 1) {
+    } else {
         first[0] = first_of_unary(graph, node->op, node->operands[0], id);
         if (second)
             second[0] = second_of_unary(graph, node->op, node->operands[0], id, first[0]);

@@ -8,6 +8,18 @@
 NodeId rules_times(Graph *graph, NodeId a, NodeId b);
 NodeId rules_plus(Graph *graph, NodeId a, NodeId b);
 
+/* An operation as a function of one or two nodes: its operands, except that a / (a + c) is one of a and c. */
+typedef struct {
+    size_t count;
+    NodeId nodes[2];
+} Arguments;
+
+/* These two are for a scalar NODE_APPLY that is not a choice. */
+Arguments rules_arguments(const Graph *graph, const Node *node);
+/* The partial derivatives with respect to the arguments. The second ones, if their array is not NULL, are in
+ * the order aa, ab, bb. */
+void rules_partials(NodeId first[2], NodeId second[3], Graph *graph, NodeId id);
+
 /* A node that is one of two arms: an `if`, a minimum or a maximum. Its derivatives are the same choice. */
 typedef struct {
     NodeId condition, arms[2];

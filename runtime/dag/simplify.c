@@ -38,21 +38,8 @@ static bool is_total(const Graph *graph, Op op, const NodeId *operands) {
         return is_positive(graph, operands[1], 0);
     case OP_POWN:
         return mpq_sgn(graph_rational(graph, operands[1])) >= 0;
-    case OP_LOG1P:
-    case OP_TAN:
-    case OP_ASIN:
-    case OP_ACOS:
-    case OP_ACOSH:
-    case OP_ATANH:
-    case OP_LGAMMA:
-    case OP_DIGAMMA:
-    case OP_TRIGAMMA:
-    case OP_XLOGX:
-    case OP_STEEP:
-    case OP_ATAN2:
-        return false;
     default:
-        return true;
+        return interval_is_in_domain(op, INTERVAL_ENTIRE, INTERVAL_ENTIRE);
     }
 }
 
@@ -60,6 +47,8 @@ static NodeId as_written(Graph *graph, Op op, NodeId a, NodeId b, NodeId c) {
     const NodeId operands[3] = {a, b, c};
     Shape shape = SHAPE_SCALAR;
     for (size_t k = 0; k < op_arity(op); k++) {
+        if (operands[k] == NO_NODE)
+            return NO_NODE;
         const Shape own = graph_node(graph, operands[k])->shape;
         if (own.rank != 0 && shape.rank != 0 && !shape_equal(own, shape))
             return store_refuse(graph, GRAPH_SHAPES_DIFFER);
@@ -174,15 +163,22 @@ static NodeId sum(Graph *graph, Op op, NodeId a, NodeId b) {
                                                    : commutative(graph, OP_ADD, a, b);
 }
 
+NodeId graph_rest_of_sum(const Graph *graph, NodeId part, NodeId whole) {
+    const Node *const node = graph_node(graph, whole);
+    if (!is_op(node, OP_ADD) || !graph_node(graph, part)->varies)
+        return NO_NODE;
+    return node->operands[0] == part   ? node->operands[1]
+           : node->operands[1] == part ? node->operands[0]
+                                       : NO_NODE;
+}
+
 static NodeId quotient(Graph *graph, NodeId a, NodeId b) {
     /* A share such as exp(x) / (1 + exp(x)) is enclosed sharply once its numerator appears only once. */
-    const Node *const whole = graph_node(graph, b);
-    for (size_t k = 0; k < 2 && is_op(whole, OP_ADD) && graph_node(graph, a)->varies; k++)
-        if (whole->operands[k] == a && is_positive(graph, a, PRODUCT_DEPTH)) {
-            const NodeId one = graph_integer(graph, 1),
-                         odds = graph_binary(graph, OP_DIV, whole->operands[1 - k], a);
-            return graph_binary(graph, OP_DIV, one, graph_binary(graph, OP_ADD, one, odds));
-        }
+    const NodeId rest = graph_rest_of_sum(graph, a, b);
+    if (rest != NO_NODE && is_positive(graph, a, PRODUCT_DEPTH)) {
+        const NodeId one = graph_integer(graph, 1), odds = graph_binary(graph, OP_DIV, rest, a);
+        return graph_binary(graph, OP_DIV, one, graph_binary(graph, OP_ADD, one, odds));
+    }
     const NodeId inverse =
         graph_rational(graph, b) ? fold_exactly(graph, OP_DIV, graph_integer(graph, 1), b) : NO_NODE;
     return inverse != NO_NODE ? graph_binary(graph, OP_MUL, inverse, a)
@@ -233,19 +229,47 @@ static bool has_exponential_factor(const Graph *graph, NodeId id, unsigned depth
 
 /* log(a b) is log a + log b on the same domain if one factor is positive. That frees log densities of their
  * exp, which would underflow in the tails. */
+static bool splits_under_log(const Graph *graph, NodeId id) {
+    const Node *const node = graph_node(graph, id);
+    return !is_op(node, OP_EXP) && has_exponential_factor(graph, id, PRODUCT_DEPTH) &&
+           (is_positive(graph, node->operands[0], PRODUCT_DEPTH) ||
+            is_positive(graph, node->operands[1], PRODUCT_DEPTH));
+}
+
+/* A product or quotient whose log is under way. */
+typedef struct {
+    const Node *node;
+    bool has_first;
+    NodeId first; /* the log of its first operand */
+} Split;
+
+/* A product may have any number of factors, so it is taken apart without recursion. */
+static NodeId log_of_product(Graph *graph, NodeId id) {
+    ARRAY(Split) splits = {0};
+    for (;;) {
+        for (; splits_under_log(graph, id); id = graph_node(graph, id)->operands[0])
+            ARRAY_PUSH(splits, (Split){.node = graph_node(graph, id)});
+        NodeId log = graph_unary(graph, OP_LOG, id);
+        while (splits.count > 0 && splits.items[splits.count - 1].has_first) {
+            const Split done = splits.items[--splits.count];
+            log = graph_binary(graph, done.node->op == OP_MUL ? OP_ADD : OP_SUB, done.first, log);
+        }
+        if (splits.count == 0) {
+            free(splits.items);
+            return log;
+        }
+        Split *const open = &splits.items[splits.count - 1];
+        *open = (Split){open->node, true, log};
+        id = open->node->operands[1];
+    }
+}
+
 static NodeId logarithm(Graph *graph, NodeId a) {
     const Node *const node = graph_node(graph, a);
     if (is_op(node, OP_EXP))
         return node->operands[0];
-    if (has_exponential_factor(graph, a, PRODUCT_DEPTH)) {
-        const NodeId left = node->operands[0], right = node->operands[1];
-        if (is_positive(graph, left, PRODUCT_DEPTH) || is_positive(graph, right, PRODUCT_DEPTH)) {
-            const NodeId first = graph_unary(graph, OP_LOG, left);
-            return graph_binary(graph, node->op == OP_MUL ? OP_ADD : OP_SUB, first,
-                                graph_unary(graph, OP_LOG, right));
-        }
-    }
-    return as_written(graph, OP_LOG, a, NO_NODE, NO_NODE);
+    return splits_under_log(graph, a) ? log_of_product(graph, a)
+                                      : as_written(graph, OP_LOG, a, NO_NODE, NO_NODE);
 }
 
 static NodeId even_function(Graph *graph, Op op, NodeId a) {
@@ -303,6 +327,8 @@ NodeId graph_apply(Graph *graph, Op op, NodeId a, NodeId b, NodeId c) {
         return a == b ? a : commutative(graph, op, a, b);
     case OP_FMA:
         return graph_binary(graph, OP_ADD, graph_binary(graph, OP_MUL, a, b), c);
+    case OP_SHARE:
+        return graph_binary(graph, OP_DIV, a, graph_binary(graph, OP_ADD, a, b));
     case OP_SELECT:
         return choice(graph, a, b, c);
     default:

@@ -74,10 +74,11 @@ static Terms of_apply(const Tangents *tangents, NodeId id) {
         return terms_select(graph, choice.condition, known(tangents, choice.arms[0]),
                             known(tangents, choice.arms[1]));
     NodeId partials[2];
-    derive_partials(partials, NULL, graph, id);
+    rules_partials(partials, NULL, graph, id);
     Terms sum = {0};
-    for (size_t k = 0; k < node->operand_count; k++)
-        terms_add_scaled(&sum, graph, partials[k], known(tangents, node->operands[k]));
+    const Arguments arguments = rules_arguments(graph, node);
+    for (size_t k = 0; k < arguments.count; k++)
+        terms_add_scaled(&sum, graph, partials[k], known(tangents, arguments.nodes[k]));
     terms_collect(&sum, graph);
     return sum;
 }

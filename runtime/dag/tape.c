@@ -124,6 +124,22 @@ static void load_node(Compiler *compiler, NodeId id) {
     compiler->notes[id].is_pinned = true;
 }
 
+/* An instruction on nodes. */
+typedef struct {
+    Op op;
+    NodeId operands[3];
+} Plan;
+
+/* What a node reads, whatever its neighbours are. */
+static Plan own_plan(const Compiler *compiler, const Node *node) {
+    const NodeId *const x = node->operands;
+    const NodeId rest = node->op == OP_DIV ? graph_rest_of_sum(compiler->graph, x[0], x[1]) : NO_NODE;
+    if (rest != NO_NODE)
+        return (Plan){OP_SHARE, {x[0], rest, NO_NODE}};
+    return (Plan){node->op,
+                  {x[0], node->operand_count > 1 ? x[1] : NO_NODE, node->operand_count > 2 ? x[2] : NO_NODE}};
+}
+
 /* Counts one more use of each node from this block, and walks on from those that it meets first. */
 static void count_uses(Compiler *compiler, NodeId root, NodeList *stack) {
     ARRAY_PUSH(*stack, root);
@@ -136,18 +152,14 @@ static void count_uses(Compiler *compiler, NodeId root, NodeList *stack) {
         }
         *note = (Note){
             .stage = note->stage, .home = note->home, .block = compiler->number, .uses = 1, .reg = NONE};
-        const Node *const node = graph_node(compiler->graph, id);
-        for (size_t k = 0; k < node->operand_count && is_computed_here(compiler, id); k++)
-            ARRAY_PUSH(*stack, node->operands[k]);
+        if (!is_computed_here(compiler, id))
+            continue;
+        const Plan plan = own_plan(compiler, graph_node(compiler->graph, id));
+        for (size_t k = 0; k < op_arity(plan.op); k++)
+            ARRAY_PUSH(*stack, plan.operands[k]);
     }
     compiler->notes[root].is_root = true;
 }
-
-/* An instruction on nodes. */
-typedef struct {
-    Op op;
-    NodeId operands[3];
-} Plan;
 
 /* x * (1/3) is x / 3, which rounds once. */
 static Number *exact_divisor(const Compiler *compiler, const Node *product) {
@@ -177,8 +189,7 @@ static Plan plan_for(const Compiler *compiler, const Node *node) {
         }
     if (node->op == OP_MUL && graph_is_integer(compiler->graph, x[0], -1))
         return (Plan){OP_NEG, {x[1], NO_NODE, NO_NODE}};
-    return (Plan){node->op,
-                  {x[0], node->operand_count > 1 ? x[1] : NO_NODE, node->operand_count > 2 ? x[2] : NO_NODE}};
+    return own_plan(compiler, node);
 }
 
 static void emit(Compiler *compiler, NodeId id, Plan plan) {

@@ -83,31 +83,3 @@ NodeId graph_expm_scaled(Graph *graph, NodeId matrix, NodeId t) {
 NodeId graph_expm(Graph *graph, NodeId matrix) {
     return graph_expm_scaled(graph, matrix, graph_integer(graph, 1));
 }
-
-NodeId graph_rebuild(Graph *graph, const Node *like, const NodeId *operands) {
-    switch (like->kind) {
-    case NODE_APPLY:
-        return graph_apply(graph, like->op, operands[0], like->operand_count > 1 ? operands[1] : NO_NODE,
-                           like->operand_count > 2 ? operands[2] : NO_NODE);
-    case NODE_LOOKUP:
-        return graph_lookup(graph, like->axis, like->codes, operands[0]);
-    case NODE_PACK:
-        return graph_pack(graph, like->shape, operands);
-    case NODE_ELEMENT:
-        return graph_element(graph, operands[0], like->index);
-    case NODE_MATMUL:
-        return graph_matmul(graph, operands[0], operands[1]);
-    case NODE_TRANSPOSE:
-        return graph_transpose(graph, operands[0]);
-    case NODE_EXPM:
-        return graph_expm_scaled(graph, operands[0], operands[1]);
-    case NODE_ROW_SUM:
-        return graph_row_sum(graph, like->index, operands[0], operands[1]);
-    case NODE_ROW_MIN:
-        return graph_row_min(graph, like->index, operands[0]);
-    case NODE_SPECIAL:
-        return graph_special(graph, like->special, operands);
-    default:
-        return store_refuse(graph, GRAPH_SHAPES_DIFFER);
-    }
-}

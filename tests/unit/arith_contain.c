@@ -19,7 +19,7 @@ static bool is_well_formed(Interval x) {
 
 /* MPFI's enclosures of the others are the tightest, so every true one holds them. */
 static bool is_compound(Op op) {
-    return (op >= OP_LGAMMA && op <= OP_LOGISTIC) || op == OP_LOGADDEXP || op == OP_FMA;
+    return (op >= OP_LGAMMA && op <= OP_LOGISTIC) || op == OP_LOGADDEXP || op == OP_FMA || op == OP_SHARE;
 }
 
 static void check_batch(Op op, Case (*draw)(Op), double tolerance) {
@@ -46,8 +46,12 @@ static void check_batch(Op op, Case (*draw)(Op), double tolerance) {
         for (int trial = 0; trial < POINTS; trial++) {
             double point[3];
             random_point(point, op, &cases[i]);
-            if (!oracle_value(value, op, point))
+            if (!oracle_value(value, op, point)) {
+                CHECK(isunordered(point[0], point[1]) || isnan(point[2]) ||
+                          !interval_is_in_domain(op, cases[i].arguments[0], cases[i].arguments[1]),
+                      "%s is not defined at %a, %a", case_text(op, &cases[i]), point[0], point[1]);
                 continue;
+            }
             for (Way way = 0; way < WAY_COUNT; way++)
                 if (has_way[way])
                     CHECK(interval_holds(results[way][i], value),
@@ -70,6 +74,11 @@ TEST(arith, contains_ordinary_values_within_4_ulps) {
             check_batch(op, ordinary_case, is_tightest(op) ? 0 : 4);
 }
 
+static bool is_inside(const Precise *inner, const Precise *outer) {
+    return precise_is_empty(inner) ||
+           (mpfr_lessequal_p(&outer->left, &inner->left) && mpfr_lessequal_p(&inner->right, &outer->right));
+}
+
 /* At a point or just beside one, the enclosure holds the one at twice the precision, and is a few ulps wide.
  */
 TEST(arith, precise_contains_finer_enclosures) {
@@ -88,7 +97,7 @@ TEST(arith, precise_contains_finer_enclosures) {
             precise_apply(&x[3], op, &x[0], &x[1], &x[2]);
             precise_apply(finer, op, &x[0], &x[1], &x[2]);
             mpfi_diam(width, &x[3]);
-            CHECK(precise_is_subset(finer, &x[3]) &&
+            CHECK(is_inside(finer, &x[3]) &&
                       (!mpfr_number_p(width) || mpfr_cmp_d(width, ldexp(8, -PRECISION)) < 0),
                   "%s at %a, %a", op_name(op), point[0], point[1]);
         }

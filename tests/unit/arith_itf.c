@@ -209,7 +209,8 @@ static bool check_set(const Vector *v) {
         check_enclosure(v, "mpfi", precise_to_interval(&x[0]), v->results[0], 0);
         check_enclosure(v, "scalar", (is_hull ? interval_hull : interval_intersect)(a, b), v->results[0], 0);
     } else if (is_test) {
-        check_measure(v, is_named(v, "subset") ? precise_is_subset(&x[0], &x[1]) : precise_is_empty(&x[0]));
+        if (is_named(v, "isEmpty"))
+            check_measure(v, precise_is_empty(&x[0]));
         check_measure(v, is_named(v, "subset") ? interval_is_subset(a, b) : interval_is_empty(a));
     }
     precise_array_free(x, 2);

@@ -258,6 +258,9 @@ static void oracle_compound(mpfr_ptr y, Op op, mpfr_ptr a, mpfr_ptr b) {
     } else if (op == OP_XLOGX) {
         mpfr_log(y, a, MPFR_RNDN);
         mpfr_mul(y, mpfr_zero_p(a) ? a : y, a, MPFR_RNDN);
+    } else if (op == OP_SHARE) {
+        mpfr_add(y, a, b, MPFR_RNDN);
+        mpfr_div(y, a, y, MPFR_RNDN);
     } else if (op == OP_LOGISTIC) {
         mpfr_neg(y, a, MPFR_RNDN);
         mpfr_exp(y, y, MPFR_RNDN);
@@ -289,6 +292,8 @@ static bool is_defined(Op op, double a, double b) {
         return a != 0;
     case OP_DIV:
         return b != 0;
+    case OP_SHARE:
+        return a != -b;
     case OP_POWN:
         return a != 0 || b >= 0;
     case OP_POW:
@@ -337,7 +342,7 @@ bool oracle_value(mpfr_ptr y, Op op, const double point[3]) {
         mpfr_set(y, p > 0 ? b : c, MPFR_RNDN);
     else if (op == OP_SIGN)
         mpfr_set_si(y, (p > 0) - (p < 0), MPFR_RNDN);
-    else if (op >= OP_LESS)
+    else if (op >= OP_LESS && op <= OP_EQUAL)
         mpfr_set_si(y, op == OP_LESS ? p < q : op == OP_EQUAL ? p == q : p <= q, MPFR_RNDN);
     else
         oracle_compound(y, op, a, b);
@@ -346,7 +351,8 @@ bool oracle_value(mpfr_ptr y, Op op, const double point[3]) {
 }
 
 bool is_tightest(Op op) {
-    return op <= OP_ABS || (op >= OP_SIGN && op <= OP_DIV) || (op >= OP_MIN && op != OP_FMA);
+    return op <= OP_ABS || (op >= OP_SIGN && op <= OP_DIV) ||
+           (op >= OP_MIN && op != OP_FMA && op != OP_SHARE);
 }
 
 bool interval_holds(Interval x, mpfr_srcptr value) {

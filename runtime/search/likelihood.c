@@ -51,7 +51,7 @@ ROUNDED static Likelihood *analyse(Model *model, NodeId objective, const Context
         Error ignored;
         found.rest = jet_new(model->graph, rest, found.dimension, 1, &ignored);
     } else {
-        Interval *const value = log_sum_data(model->graph, &rest, 1, 1, context);
+        Interval *const value = log_sum_data(model->graph, &rest, 1, context);
         found.constant_rest = *value;
         free(value);
     }
@@ -83,6 +83,13 @@ size_t likelihood_memo_size(const Likelihood *likelihood) {
 
 bool likelihood_is_sharp(const Likelihood *likelihood) {
     return !likelihood->rest && likelihood->hull->dimension == likelihood->dimension;
+}
+
+bool likelihood_covers(const Likelihood *likelihood, size_t parameter) {
+    for (size_t i = 0; i < likelihood->hull->dimension; i++)
+        if (likelihood->hull->parameter[i] == parameter)
+            return true;
+    return false;
 }
 
 size_t likelihood_cost(const Likelihood *likelihood) {

@@ -18,6 +18,8 @@ NodeId likelihood_objective(const Likelihood *likelihood);
 size_t likelihood_memo_size(const Likelihood *likelihood);
 /* Whether the bound is so sharp on wide boxes that other tests are wasted on them. */
 bool likelihood_is_sharp(const Likelihood *likelihood);
+/* Whether the sum of logs depends on a parameter. The bound never advises a split of any other. */
+bool likelihood_covers(const Likelihood *likelihood, size_t parameter);
 
 LikelihoodWorker *likelihood_worker_new(const Likelihood *likelihood, const Context *context);
 void likelihood_worker_free(LikelihoodWorker *worker);

@@ -4,9 +4,7 @@
 #include "runtime/search/likelihood/log_sum.h"
 
 static Interval constant_value(const Graph *graph, NodeId id, const Context *context) {
-    if (graph_node(graph, id)->kind == NODE_CONSTANT)
-        return number_to_interval(graph_node(graph, id)->number);
-    Interval *const values = log_sum_data(graph, &id, 1, 1, context);
+    Interval *const values = log_sum_data(graph, &id, 1, context);
     const Interval value = values[0];
     free(values);
     return value;

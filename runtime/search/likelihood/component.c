@@ -29,7 +29,7 @@ typedef struct {
     Tabulated table;
     const Components *components;
     Machine *at_corners[MOST_COMPONENTS], *on_box[MOST_COMPONENTS];
-    const Interval *box;
+    Interval sides[MOST_COORDINATES]; /* a copy, since the caller narrows its box */
     Interval *points, *values, *ranges;
     double *heights, *errors, *ceilings;
     double *blames; /* for each coordinate and row, a guess at the excess that its width causes */
@@ -87,21 +87,17 @@ static void worker_free(HullWorker *base) {
     free(worker);
 }
 
-static Interval range_of(const ComponentWorker *worker, size_t i) {
-    return worker->box[worker->components->hull.parameter[i]];
-}
-
-static void evaluate(ComponentWorker *worker, size_t index) {
+static void evaluate(ComponentWorker *worker, size_t index, const Interval *box) {
     const Components *const all = worker->components;
     const Component *const component = &all->components.items[index];
     for (size_t corner = 0; corner < corner_count(component->set); corner++)
         for (size_t j = 0; j < component->arity; j++) {
-            const Interval range = range_of(worker, component->coordinate[j]);
+            const Interval range = worker->sides[component->coordinate[j]];
             worker->points[corner * all->parameter_count + all->hull.parameter[component->coordinate[j]]] =
                 interval_point(corner >> j & 1 ? range.hi : range.lo);
         }
     machine_enclose(worker->values, worker->at_corners[index], worker->points, corner_count(component->set));
-    machine_enclose(worker->ranges, worker->on_box[index], worker->box, 1);
+    machine_enclose(worker->ranges, worker->on_box[index], box, 1);
 }
 
 /* A NaN anywhere makes the comparison choose the plain enclosure. */
@@ -117,7 +113,7 @@ static void find_heights(ComponentWorker *worker, const Component *component) {
     for (size_t j = 0; j < component->arity; j++) {
         if (!component->bends[j])
             continue;
-        const double width = interval_width(range_of(worker, component->coordinate[j])),
+        const double width = interval_width(worker->sides[component->coordinate[j]]),
                      factor = width * width / 8;
         double *const blames = worker->blames + component->coordinate[j] * rows;
         for (size_t row = 0; row < rows; row++) {
@@ -144,15 +140,16 @@ static void find_heights(ComponentWorker *worker, const Component *component) {
 static bool prepare(HullWorker *base, const Interval *box) {
     ComponentWorker *const worker = (ComponentWorker *)base;
     const Hull *const hull = base->hull;
-    worker->box = box;
-    for (size_t i = 0; i < hull->dimension; i++)
-        if (!(interval_width(range_of(worker, i)) < INFINITY))
+    for (size_t i = 0; i < hull->dimension; i++) {
+        worker->sides[i] = box[hull->parameter[i]];
+        if (!(interval_width(worker->sides[i]) < INFINITY))
             return false;
+    }
     memset(worker->blames, 0, hull->dimension * hull->rows * sizeof(double));
     memset(worker->ceilings, 0, hull->rows * sizeof(double));
     for (size_t k = 0; k < worker->components->components.count; k++) {
         const Component *const component = &worker->components->components.items[k];
-        evaluate(worker, k);
+        evaluate(worker, k, box);
         find_heights(worker, component);
         for (size_t corner = 0; corner < (size_t)1 << hull->dimension; corner++) {
             double *const values = worker->table.values + corner * hull->length;
@@ -178,13 +175,13 @@ static bool prepare(HullWorker *base, const Interval *box) {
 }
 
 static Interval preimage(HullWorker *base, size_t i, Interval positions) {
-    const Interval range = range_of((ComponentWorker *)base, i), lo = interval_point(range.lo);
+    const Interval range = ((ComponentWorker *)base)->sides[i], lo = interval_point(range.lo);
     return interval_add(lo, interval_mul(positions, interval_sub(interval_point(range.hi), lo)));
 }
 
 static Extent extent(HullWorker *base, size_t i) {
     const ComponentWorker *const worker = (ComponentWorker *)base;
-    const Interval range = range_of(worker, i);
+    const Interval range = worker->sides[i];
     /* A scale is halved at its geometric mean. */
     const double middle = range.lo > 0 ? 1 / (1 + sqrt(range.hi / range.lo)) : 0.5;
     return (Extent){sqrt(interval_width(range) / worker->components->spans[i]), fmax(middle, 0.25),
@@ -192,7 +189,7 @@ static Extent extent(HullWorker *base, size_t i) {
 }
 
 static double straighten(HullWorker *base, size_t i, double rise, double *slope) {
-    const Interval range = range_of((ComponentWorker *)base, i);
+    const Interval range = ((ComponentWorker *)base)->sides[i];
     const Interval width = interval_sub(interval_point(range.hi), interval_point(range.lo));
     *slope = width.hi > 0 && isfinite(rise / width.hi) ? rise / width.hi : 0;
     return fmax(0, rise - interval_mul(interval_point(*slope), width).lo);

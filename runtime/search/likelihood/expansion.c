@@ -121,7 +121,8 @@ static void merge_rows(Expansion *expansion, const Terms *terms, const LogSum *s
     expansion->is_exact = terms->is_exact && count == terms->rows;
     for (size_t k = 0; k < count; k++) {
         const double apart = k ? difference(terms, expansion, prints[k].row, prints[k - 1].row) : NAN;
-        if (apart <= SAME_COEFFICIENT * prints[k].size) {
+        /* A merged row keeps the size of its first, so no row of infinite size may join it. */
+        if (apart < INFINITY && apart <= SAME_COEFFICIENT * prints[k].size) {
             expansion->is_exact &= apart == 0;
         } else {
             expansion->sizes[expansion->rows] = prints[k].size;

@@ -39,12 +39,34 @@ void corners_project(uint32_t *numbers, CoordinateSet whole, CoordinateSet part)
     }
 }
 
+NodeList nodes_ascending(const NodeId *nodes, size_t count) {
+    Worklist pending = {0};
+    NodeList sorted = {0};
+    for (size_t k = 0; k < count; k++)
+        worklist_add(&pending, nodes[k]);
+    for (NodeId id; (id = worklist_take(&pending)) != NO_NODE;)
+        ARRAY_PUSH(sorted, id);
+    for (size_t k = 0; k < sorted.count / 2; k++) {
+        const NodeId later = sorted.items[k];
+        sorted.items[k] = sorted.items[sorted.count - 1 - k];
+        sorted.items[sorted.count - 1 - k] = later;
+    }
+    return sorted;
+}
+
+typedef struct {
+    bool is_placed;
+    uint32_t first; /* register */
+    uint32_t uses;  /* that are still to come; a leaf's never run out */
+} Slot;
+
 typedef struct {
     const Graph *graph;
     const Coordinates *coordinates;
     GridInterior *is_interior;
     Grid *grid;
-    uint32_t *first_plus_one, *uses;             /* by node */
+    NodeList nodes; /* ascending: the interior and its leaves */
+    Slot *slots;    /* for each of those */
     ARRAY(uint32_t) spare[MOST_COORDINATES + 1]; /* runs of registers, by their number of coordinates */
 } Builder;
 
@@ -52,6 +74,10 @@ static bool enters(const Node *node, NodeId id, const void *state) {
     const Builder *const builder = state;
     (void)id;
     return node->varies && builder->is_interior(builder->coordinates, node);
+}
+
+static Slot *slot_of(const Builder *builder, NodeId id) {
+    return &builder->slots[worklist_position(builder->nodes, id)];
 }
 
 static GridNode place(Builder *builder, NodeId id, bool may_reuse) {
@@ -62,19 +88,22 @@ static GridNode place(Builder *builder, NodeId id, bool may_reuse) {
         placed.first = builder->spare[size].items[--builder->spare[size].count];
     else
         builder->grid->register_count += corner_count(set);
-    builder->first_plus_one[id] = placed.first + 1;
+    Slot *const slot = slot_of(builder, id);
+    slot->is_placed = true;
+    slot->first = placed.first;
     return placed;
 }
 
 static GridNode operand(Builder *builder, NodeId id) {
-    if (builder->first_plus_one[id])
-        return (GridNode){id, builder->coordinates->of_node[id], builder->first_plus_one[id] - 1};
+    Slot *const slot = slot_of(builder, id);
+    if (slot->is_placed)
+        return (GridNode){id, builder->coordinates->of_node[id], slot->first};
     const GridNode leaf = place(builder, id, false);
     if (leaf.set)
         ARRAY_PUSH(builder->grid->inputs, leaf);
     else
         ARRAY_PUSH(builder->grid->data, leaf);
-    builder->uses[id] = UINT32_MAX;
+    slot->uses = UINT32_MAX;
     return leaf;
 }
 
@@ -86,7 +115,7 @@ static void emit(Builder *builder, NodeId id, uint32_t *scratch) {
     /* A result may take over the registers of an operand of its size, since it then has the same corners. */
     for (size_t k = 0; k < node->operand_count; k++) {
         const GridNode used = k ? b : a;
-        if (--builder->uses[used.node] == 0)
+        if (--slot_of(builder, used.node)->uses == 0)
             ARRAY_PUSH(builder->spare[__builtin_popcount(used.set)], used.first);
     }
     const GridNode out = place(builder, id, true);
@@ -102,11 +131,12 @@ static void emit(Builder *builder, NodeId id, uint32_t *scratch) {
 }
 
 bool grid_compile(Grid *grid, const Graph *graph, NodeId root, size_t rows, const Coordinates *coordinates,
-                  GridInterior *is_interior, const Context *context) {
+                  GridInterior *is_interior) {
     *grid = (Grid){.rows = rows};
-    Builder builder = {
-        graph, coordinates, is_interior, grid, NEW(uint32_t, root + 1), NEW(uint32_t, root + 1), {{0}}};
+    Builder builder = {.graph = graph, .coordinates = coordinates, .is_interior = is_interior, .grid = grid};
     const NodeList interior = worklist_reach(graph, &root, 1, enters, &builder);
+    NodeList uses = {0};
+    ARRAY_PUSH(uses, root);
     size_t work = 0;
     bool fits = interior.count > 0 || graph_node(graph, root)->axis == NO_AXIS;
     for (size_t k = 0; k < interior.count; k++) {
@@ -114,28 +144,50 @@ bool grid_compile(Grid *grid, const Graph *graph, NodeId root, size_t rows, cons
         work += corner_count(coordinates->of_node[interior.items[k]]);
         for (size_t j = 0; j < node->operand_count; j++) {
             const Node *const used = graph_node(graph, node->operands[j]);
-            builder.uses[node->operands[j]]++;
+            ARRAY_PUSH(uses, node->operands[j]);
             fits &= used->axis == NO_AXIS || !used->varies || is_interior(coordinates, used);
         }
     }
     fits &= work <= MOST_INSTRUCTIONS;
     if (fits) {
+        builder.nodes = nodes_ascending(uses.items, uses.count);
+        builder.slots = NEW(Slot, builder.nodes.count);
+        for (size_t k = 0; k < uses.count; k++)
+            slot_of(&builder, uses.items[k])->uses++;
         uint32_t *const scratch = NEW(uint32_t, 2 * corner_count(coordinates->of_node[root]));
         ARRAY_RESERVE(grid->code, work);
         for (size_t k = 0; k < interior.count; k++)
             emit(&builder, interior.items[k], scratch);
         grid->result = operand(&builder, root);
-        for (size_t k = 0; k < grid->data.count; k++)
-            builder.uses[k] = grid->data.items[k].node;
-        grid->data_values = log_sum_data(graph, builder.uses, grid->data.count, rows, context);
         free(scratch);
     }
     for (size_t k = 0; k <= MOST_COORDINATES; k++)
         free(builder.spare[k].items);
-    free(builder.first_plus_one);
-    free(builder.uses);
+    free(builder.nodes.items);
+    free(builder.slots);
+    free(uses.items);
     free(interior.items);
     return fits;
+}
+
+void grids_load_data(Grid *grids, size_t count, const Graph *graph, const Context *context) {
+    NodeList nodes = {0};
+    for (const Grid *grid = grids; grid < grids + count; grid++)
+        for (size_t k = 0; k < grid->data.count; k++)
+            ARRAY_PUSH(nodes, grid->data.items[k].node);
+    Interval *const values = log_sum_data(graph, nodes.items, nodes.count, context);
+    const Interval *next = values;
+    for (Grid *grid = grids; grid < grids + count; grid++) {
+        grid->data_values = NEW(Interval, grid->data.count * grid->rows);
+        for (size_t k = 0; k < grid->data.count; k++) {
+            const bool has_rows = graph_node(graph, grid->data.items[k].node)->axis != NO_AXIS;
+            for (size_t row = 0; row < grid->rows; row++)
+                grid->data_values[k * grid->rows + row] = next[has_rows ? row : 0];
+            next += has_rows ? grid->rows : 1;
+        }
+    }
+    free(values);
+    free(nodes.items);
 }
 
 void grid_clear(Grid *grid) {

@@ -19,6 +19,9 @@ typedef struct {
 /* False if there are too many. */
 bool coordinates_find(Coordinates *coordinates, const Graph *graph, const NodeId *arguments, size_t count);
 
+/* The distinct nodes among these. */
+NodeList nodes_ascending(const NodeId *nodes, size_t count);
+
 /* A node's registers: one for each corner of its coordinates, whose bits keep their order. */
 typedef struct {
     NodeId node;
@@ -42,7 +45,9 @@ typedef bool GridInterior(const Coordinates *coordinates, const Node *node);
 
 /* False, with nothing to clear, if an input would run along the axis or the work would be excessive. */
 bool grid_compile(Grid *grid, const Graph *graph, NodeId root, size_t rows, const Coordinates *coordinates,
-                  GridInterior *is_interior, const Context *context);
+                  GridInterior *is_interior);
+/* Fills in the data values of compiled grids, all with one tape. */
+void grids_load_data(Grid *grids, size_t count, const Graph *graph, const Context *context);
 void grid_clear(Grid *grid);
 /* How many rows to work on at once, given the bytes of one lane of one register. */
 size_t grid_lanes(const Grid *grid, size_t lane_bytes);

@@ -85,19 +85,16 @@ static bool as_log(LogTerm *term, Graph *graph, Summand summand) {
     return weight != NO_NODE;
 }
 
-Interval *log_sum_data(const Graph *graph, const NodeId *nodes, size_t count, size_t rows,
-                       const Context *context) {
+Interval *log_sum_data(const Graph *graph, const NodeId *nodes, size_t count, const Context *context) {
+    /* A tape takes time in proportion to the whole graph, which each of many terms cannot afford. */
+    if (count == 1 && graph_node(graph, *nodes)->kind == NODE_CONSTANT) {
+        const Interval value = number_to_interval(graph_node(graph, *nodes)->number);
+        return COPY(&value, 1);
+    }
     Tape *const tape = tape_new(graph, nodes, count, 0);
     Machine *const machine = machine_new(tape, context);
-    Interval *const values = NEW(Interval, count * rows);
+    Interval *const values = NEW(Interval, tape_result_count(tape));
     machine_enclose(values, machine, NULL, 1);
-    size_t from = tape_result_count(tape);
-    for (size_t k = count; k-- > 0;) {
-        const bool has_rows = graph_node(graph, nodes[k])->axis != NO_AXIS;
-        from -= has_rows ? rows : 1;
-        for (size_t row = rows; row-- > 0;)
-            values[k * rows + row] = values[from + (has_rows ? row : 0)];
-    }
     machine_free(machine);
     tape_free(tape);
     return values;
@@ -105,13 +102,14 @@ Interval *log_sum_data(const Graph *graph, const NodeId *nodes, size_t count, si
 
 /* A weight that may or may not be 0 would leave it open whether its row is defined. */
 static bool add_term(LogSum *sum, const Graph *graph, LogTerm term, const Context *context) {
-    Interval *const weights = log_sum_data(graph, &term.weight, 1, term.rows, context);
+    Interval *const weights = log_sum_data(graph, &term.weight, 1, context);
+    const bool has_rows = graph_node(graph, term.weight)->axis != NO_AXIS;
     bool fits = true;
-    for (size_t row = 0; row < term.rows; row++)
+    for (size_t row = 0; row < (has_rows ? term.rows : 1); row++)
         fits &=
             weights[row].lo > 0 ? weights[row].hi < INFINITY : weights[row].lo == 0 && weights[row].hi == 0;
     for (size_t row = 0; fits && row < term.rows; row++)
-        ARRAY_PUSH(sum->weights, weights[row]);
+        ARRAY_PUSH(sum->weights, weights[has_rows ? row : 0]);
     if (fits)
         ARRAY_PUSH(sum->terms, term);
     free(weights);

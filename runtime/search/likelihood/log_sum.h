@@ -27,8 +27,7 @@ NodeId log_sum_select(Graph *graph, NodeId node, const size_t *rows, size_t coun
 NodeId log_sum_on_rows(const LogSum *sum, Graph *graph, const size_t *rows, const double *weights,
                        size_t count);
 
-/* Encloses nodes that depend on no parameter: `rows` values for each, repeated if it is along no axis. */
-Interval *log_sum_data(const Graph *graph, const NodeId *nodes, size_t count, size_t rows,
-                       const Context *context);
+/* Encloses nodes that depend on no parameter. One along an axis gives a value for each row. */
+Interval *log_sum_data(const Graph *graph, const NodeId *nodes, size_t count, const Context *context);
 
 #endif

@@ -21,7 +21,7 @@ typedef struct {
     /* LOOPS_GROUP such sums at once, one after another; a row's factors lie together. */
     void (*combine_group)(double *results, const double *matrix, size_t rows, const double *factors,
                           size_t length);
-    /* Entry by entry: a / (b + floor), a * b and a + b. */
+    /* Entry by entry: a / (max(b, 0) + floor), a * b and a + b. */
     void (*divide)(double *result, const double *a, const double *b, const double *floor, size_t length);
     void (*multiply)(double *result, const double *a, const double *b, size_t length);
     void (*add)(double *result, const double *a, const double *b, size_t length);

@@ -21,8 +21,8 @@ enum {
 typedef struct {
     size_t arity;
     size_t coordinate[MOST_COLOURS];
-    size_t
-        output; /* among a cell's results: its range, its guard for smoothness, then its second derivatives */
+    /* Among a cell's results: its range, its guard for smoothness, then its second derivatives. */
+    size_t output;
 } Input;
 
 struct Majorants {
@@ -94,11 +94,7 @@ Majorants *majorants_new(Model *model, const Coordinates *coordinates, const Nod
     *majorants = (Majorants){
         .dimension = model->parameters.count, .coordinate_count = coordinates->count, .squared = squared};
     memcpy(majorants->parameter, coordinates->parameter, sizeof coordinates->parameter);
-    Worklist distinct = {0};
-    for (size_t k = 0; k < count; k++)
-        worklist_add(&distinct, ~nodes[k] - 1);
-    for (NodeId id; (id = worklist_take(&distinct)) != NO_NODE;)
-        ARRAY_PUSH(majorants->nodes, ~(id + 1));
+    majorants->nodes = nodes_ascending(nodes, count);
     if (!assign_colours(majorants, coordinates)) {
         majorants_free(majorants);
         return NULL;
@@ -229,9 +225,9 @@ static void choose_positions(MajorantWorker *worker) {
     for (size_t i = 0; i < majorants->coordinate_count; i++) {
         double *const positions = worker->positions[i];
         for (size_t knot = 1; knot < CELLS; knot++) {
-            const double share = positions[knot] / positions[CELLS];
-            positions[knot] =
-                isfinite(share) ? fmin(fmax(share, positions[knot - 1]), 1) : (double)knot / CELLS;
+            const double found = positions[knot] / positions[CELLS];
+            const double share = isfinite(found) ? found : (double)knot / CELLS;
+            positions[knot] = fmin(fmax(share, positions[knot - 1]), 1);
         }
         positions[CELLS] = 1;
         /* Nothing can be linear on an infinite cell but a constant. */
@@ -331,17 +327,18 @@ static void fit_corners(double *corners, const MajorantWorker *worker, const Inp
 /* By Hoeffding's lemma, (1 - u) a + u b <= exp(L^2 / 8) a^(1 - u) b^u with L = log(b / a), and L^2 is at most
  * (b - a)^2 / (a b). Where that is a poor bargain, both ends become the larger. */
 static void make_geometric(double *corners, size_t ends, size_t bit) {
-    double spread = 0, flat = 0, sloped = 0;
+    double exponent = 0, flat = 0, sloped = 0;
     for (size_t end = 0; end < ends; end++) {
         const double a = corners[end], b = corners[end ^ bit];
         if (a > b) {
             const double bound = (a - b) / a * (a - b) / b / 8;
-            spread = bound > spread ? bound : spread;
+            exponent = bound > exponent ? bound : exponent;
         }
         flat += a > b ? a : b;
         sloped += a;
     }
-    const double factor = spread < 0.5 ? 1 / -(spread - 1) : INFINITY;
+    /* exp(x) <= 1 / (1 - x) */
+    const double factor = exponent < 0.5 ? 1 / -(exponent - 1) : INFINITY;
     for (size_t end = 0; end < ends; end++)
         corners[end] =
             factor * sloped < flat ? corners[end] * factor : fmax(corners[end], corners[end ^ bit]);
@@ -376,16 +373,20 @@ static void blame(MajorantWorker *worker, size_t k, const double *heights, const
 
 bool majorants_prepare(MajorantWorker *worker, const Interval *box) {
     const Majorants *const majorants = worker->majorants;
-    for (size_t i = 0; i < majorants->coordinate_count; i++)
+    for (size_t i = 0; i < majorants->coordinate_count; i++) {
         place_knots(worker->knots[i], box[majorants->parameter[i]]);
+        /* Inner knots overflow if the finite end is near the largest double. */
+        if (!isfinite(worker->knots[i][1]) || !isfinite(worker->knots[i][CELLS - 1]))
+            return false;
+    }
     evaluate(worker);
     choose_positions(worker);
     memset(worker->slacks, 0, sizeof worker->slacks);
     for (size_t k = 0; k < majorants->nodes.count; k++) {
         const Input *const input = &majorants->inputs[k];
         const size_t ends = (size_t)1 << input->arity;
-        double heights[MOST_POINTS], errors[MOST_COLOURS] = {0}, *const corners = worker->corners[k],
-                                     total = 0;
+        double *const corners = worker->corners[k];
+        double heights[MOST_POINTS], errors[MOST_COLOURS] = {0}, total = 0;
         const double largest = find_heights(heights, errors, worker, k);
         if (!(largest < 1e30))
             return false;

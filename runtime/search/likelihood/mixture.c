@@ -185,11 +185,11 @@ void mixture_improve(Mixture *mixture) {
     settle(mixture);
 }
 
-bool mixture_add(Mixture *mixture, uint32_t corner, double excess) {
+void mixture_add(Mixture *mixture, uint32_t corner, double excess) {
     size_t least = 0;
     for (size_t j = 0; j < mixture->count; j++) {
         if (mixture->corners[j] == corner)
-            return false;
+            return;
         least = mixture->shares[j] < mixture->shares[least] ? j : least;
     }
     if (mixture->count == mixture->capacity) {
@@ -205,7 +205,6 @@ bool mixture_add(Mixture *mixture, uint32_t corner, double excess) {
         mixture->shares[added] = excess > 10 ? 0.2 : 0.05;
         settle(mixture);
     }
-    return true;
 }
 
 void mixture_mean(double *position, const Mixture *mixture) {

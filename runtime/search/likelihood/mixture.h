@@ -28,8 +28,8 @@ void mixture_recall(Mixture *mixture, const float *memo);
 void mixture_remember(float *memo, const Mixture *mixture);
 /* One Newton step on the shares. */
 void mixture_improve(Mixture *mixture);
-/* `excess` is the corner's weighted sum over the total weight. False if it has the corner already. */
-bool mixture_add(Mixture *mixture, uint32_t corner, double excess);
+/* `excess` is the corner's weighted sum over the total weight. Does nothing if it has the corner. */
+void mixture_add(Mixture *mixture, uint32_t corner, double excess);
 /* Sets the factors for the tangent at some rows. */
 void mixture_touch(Mixture *mixture, const double *rows);
 void mixture_mean(double *position, const Mixture *mixture);

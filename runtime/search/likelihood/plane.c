@@ -72,13 +72,32 @@ static double plane_of_rest(double *slopes, LikelihoodWorker *worker, const Inte
     return results[JET_VALUE].lo;
 }
 
+/* Across a coordinate the plane loses a 24th of the bend, and the hull its slack. The hull may be level along
+ * one that is far too long, and then the slack alone shows it. */
+static void choose_split(LikelihoodVerdict *verdict, const LikelihoodWorker *worker, const Interval *box,
+                         const double *bends) {
+    const Hull *const hull = worker->likelihood->hull;
+    double most = -1, middle = 0.5;
+    size_t chosen = 0;
+    for (size_t i = 0; i < hull->dimension; i++) {
+        const Extent extent = hull->class->extent(worker->hull, i);
+        const double loss = bends[i] / 24 + worker->mixture.total * extent.slack;
+        if (loss > most) {
+            most = loss;
+            middle = extent.middle;
+            chosen = i;
+        }
+    }
+    tangent_advise(verdict, worker, box, chosen, middle);
+}
+
 LikelihoodVerdict likelihood_plane(LikelihoodWorker *worker, double *slopes, const Interval *box) {
     const Likelihood *const likelihood = worker->likelihood;
     const Hull *const hull = likelihood->hull;
     LikelihoodVerdict verdict = {.lower = -INFINITY,
                                  .split = likelihood->dimension,
                                  .gap = INFINITY,
-                                 .cost = likelihood_cost(likelihood) / 1};
+                                 .cost = likelihood_cost(likelihood)};
     for (size_t k = 0; k < likelihood->dimension; k++)
         if (!interval_is_bounded(box[k]))
             return verdict;
@@ -107,12 +126,10 @@ LikelihoodVerdict likelihood_plane(LikelihoodWorker *worker, double *slopes, con
     if (level == INFINITY || !hull->class->weigh(worker->hull, worker->table, worker->mixture.factors))
         return verdict;
 
-    size_t widest = 0;
     verdict.gap = 0;
     for (size_t i = 0; i < hull->dimension; i++) {
         rises[i] = isfinite(rises[i]) ? rises[i] : 0;
         verdict.gap += bends[i] / (12 + rises[i] * rises[i]) / 2;
-        widest = bends[i] > bends[widest] ? i : widest;
     }
     double most = level - likelihood->total.lo + largest_excess(worker->table, rises, hull->dimension);
     for (size_t i = 0; i < hull->dimension; i++) {
@@ -121,6 +138,6 @@ LikelihoodVerdict likelihood_plane(LikelihoodWorker *worker, double *slopes, con
         *total = -(slope - *total);
     }
     verdict.lower = isnan(most) ? -INFINITY : -(most - rest);
-    tangent_advise(&verdict, worker, box, widest, hull->class->extent(worker->hull, widest).middle);
+    choose_split(&verdict, worker, box, bends);
     return verdict;
 }

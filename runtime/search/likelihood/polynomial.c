@@ -18,8 +18,9 @@ typedef struct {
     Chain chains[MOST_COORDINATES];
     Interval spans[MOST_COORDINATES]; /* of the variables, over the whole domain */
     Expansion expansion;
-    Tape *curvatures;          /* each atom's second derivative, then whether all are smooth */
-                               /* Where the coefficients outgrow the cache; each may be NULL. */
+    Tape *curvatures; /* each atom's second derivative, then whether all are smooth */
+
+    /* Where the coefficients outgrow the cache; each may be NULL. */
     float *short_coefficients; /* the same, exactly */
     Tape *rows;                /* the arguments as they were written, from the atoms' values */
 } Polynomial;
@@ -175,7 +176,7 @@ static void rows_at(HullWorker *base, double *rows, const double *positions, siz
 static bool weigh(HullWorker *base, double *table, const double *factors) {
     const PolynomialWorker *const worker = (PolynomialWorker *)base;
     const Expansion *const expansion = &worker->polynomial->expansion;
-    /* With coefficients, factors and monomials each below 1e100, nothing overflows. */
+    /* With coefficients below 1e85, factors below 1e90 and monomials below 1e100, nothing overflows. */
     if (!(base->loops->largest(factors, expansion->length) < 1e90))
         return false;
     if (worker->polynomial->short_coefficients)
@@ -200,7 +201,7 @@ static Interval preimage(HullWorker *base, size_t i, Interval positions) {
                           interval_add(start, interval_mul(positions, width)));
 }
 
-/* A probability's estimate has the same variance everywhere on the scale of its arcsine's square root. */
+/* A probability's estimate has the same variance everywhere on the scale of its square root's arcsine. */
 static Extent extent(HullWorker *base, size_t i) {
     const PolynomialWorker *const worker = (PolynomialWorker *)base;
     const Interval span = worker->polynomial->spans[i], range = worker->ranges[i];
@@ -363,11 +364,12 @@ Hull *polynomial_hull_new(NodeId *objective, Model *model, const LogSum *sum, co
     bool fits = true;
     for (size_t k = 0; fits && k < sum->terms.count; k++) {
         fits = grid_compile(&grids[k], model->graph, arguments[k], sum->terms.items[k].rows, coordinates,
-                            is_multilinear, context);
+                            is_multilinear);
         for (size_t j = 0; fits && j < grids[k].inputs.count; j++)
             fits = adopt_atom(polynomial, model, grids[k].inputs.items[j], context);
     }
     if (fits) {
+        grids_load_data(grids, sum->terms.count, model->graph, context);
         expansion_init(&polynomial->expansion, sum, grids, polynomial->variables, coordinates->count,
                        context->kernel);
         fits = finish(polynomial, model);

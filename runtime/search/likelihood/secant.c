@@ -146,8 +146,7 @@ Hull *secant_hull_new(Model *model, const LogSum *sum, const NodeId *arguments,
     for (size_t k = 0; fits && k < sum->terms.count; k++) {
         Grid *const grid = &secant->grids[k];
         fits = grid_compile(grid, model->graph, arguments[k], sum->terms.items[k].rows, coordinates,
-                            is_positive_polynomial, context) &&
-               has_positive_data(grid);
+                            is_positive_polynomial);
         squared |= grid->squared;
         for (size_t j = 0; j < grid->inputs.count; j++)
             ARRAY_PUSH(inputs, grid->inputs.items[j].node);
@@ -157,6 +156,10 @@ Hull *secant_hull_new(Model *model, const LogSum *sum, const NodeId *arguments,
             registers[corner] += grid->result.first;
         secant->hull.cost += grid->code.count * grid->rows / 2;
     }
+    if (fits)
+        grids_load_data(secant->grids, secant->grid_count, model->graph, context);
+    for (size_t k = 0; fits && k < secant->grid_count; k++)
+        fits = has_positive_data(&secant->grids[k]);
     secant->targets = tabulated_assign_rows(&secant->hull, sum);
     if (fits && secant->hull.rows > 0)
         secant->majorants = majorants_new(model, coordinates, inputs.items, inputs.count, squared);

@@ -44,7 +44,7 @@ static double relative_width(Interval side, const Parameter *parameter) {
 }
 
 static void cut_widest(Piece *piece, const Target *target) {
-    double scores[TARGET_MOST_PARAMETERS];
+    double scores[TARGET_MOST_PARAMETERS] = {0};
     for (size_t i = 0; i < piece->dimension; i++)
         scores[i] = relative_width(piece->box[i], &target->model->parameters.items[i]);
     cut_by_scores(piece, scores);
@@ -66,19 +66,21 @@ void cut_by_trial(Piece *piece, TargetWorker *worker) {
         cut_widest(piece, worker->target);
         return;
     }
-    Interval *const boxes = NEW(Interval, count * (n + 1 + PROBE_SIZE)), *const results =
-                                                                             boxes + count * (n + 1);
+    Interval *const boxes = NEW(Interval, count * (n + 1 + PROBE_SIZE));
+    Interval *const results = boxes + count * (n + 1);
     for (size_t k = 0; k < count; k++) {
         Interval *const box = boxes + k * (n + 1);
         memcpy(box, piece->box, n * sizeof *box);
         box[n] = interval_point(1);
-        if (k < 2 * n)
-            *(k % 2 ? &box[k / 2].lo : &box[k / 2].hi) = cut_point(piece->box[k / 2]);
+    }
+    for (size_t i = 0; i < n; i++) {
+        Interval *const lower = boxes + 2 * i * (n + 1), *const upper = lower + n + 1;
+        lower[i].hi = upper[i].lo = cut_point(piece->box[i]);
     }
     machine_enclose(results, worker->probe, boxes, count);
     const Interval *const uncut = results + 2 * n * PROBE_SIZE;
     const double top = uncut[PROBE_VALUE].hi, before = doubt(uncut, top);
-    double gains[TARGET_MOST_PARAMETERS];
+    double gains[TARGET_MOST_PARAMETERS] = {0};
     for (size_t i = 0; i < n; i++) {
         const Interval *const halves = results + 2 * i * PROBE_SIZE;
         /* Slight gains could draw every cut to one side, while another holds most of the doubt. */
@@ -89,9 +91,41 @@ void cut_by_trial(Piece *piece, TargetWorker *worker) {
         cut_widest(piece, worker->target);
 }
 
+bool cut_uncovered(Piece *piece, TargetWorker *worker, double least) {
+    const size_t n = piece->dimension;
+    size_t sides[TARGET_MOST_PARAMETERS], count = 0;
+    for (size_t i = 0; i < n; i++)
+        if (!likelihood_covers(worker->target->likelihood, i))
+            sides[count++] = i;
+    if (count == 0)
+        return false;
+    /* The middle of the box, then widened along all those sides, then along each alone. */
+    enum { MIDDLE, ALL, EACH };
+    Interval *const boxes = NEW(Interval, (EACH + count) * (n + 1 + PROBE_SIZE));
+    Interval *const results = boxes + (EACH + count) * (n + 1);
+    for (size_t k = 0; k < EACH + count; k++)
+        for (size_t i = 0; i <= n; i++)
+            boxes[k * (n + 1) + i] = interval_point(i < n ? cut_point(piece->box[i]) : 1);
+    for (size_t k = 0; k < count; k++)
+        boxes[ALL * (n + 1) + sides[k]] = boxes[(EACH + k) * (n + 1) + sides[k]] = piece->box[sides[k]];
+    machine_enclose(results, worker->probe, boxes, EACH + count);
+    const double noise = interval_width(results[MIDDLE * PROBE_SIZE + PROBE_VALUE]);
+    const bool matter = interval_width(results[ALL * PROBE_SIZE + PROBE_VALUE]) > 2 * noise + least;
+    double scores[TARGET_MOST_PARAMETERS] = {0};
+    for (size_t k = 0; k < count; k++) {
+        /* Widths decide between sides that matter only together. */
+        const double range = interval_width(results[(EACH + k) * PROBE_SIZE + PROBE_VALUE]) - noise;
+        scores[sides[k]] =
+            fmin(range, 1e100) +
+            1e-6 * relative_width(piece->box[sides[k]], &worker->target->model->parameters.items[sides[k]]);
+    }
+    free(boxes);
+    return matter && cut_by_scores(piece, scores);
+}
+
 void cut_infinite(Piece *piece, TargetWorker *worker) {
     const size_t n = piece->dimension;
-    double scores[TARGET_MOST_PARAMETERS], growth[TARGET_MOST_PARAMETERS];
+    double scores[TARGET_MOST_PARAMETERS] = {0}, growth[TARGET_MOST_PARAMETERS] = {0};
     Interval thin[TARGET_MOST_PARAMETERS] = {0};
     bool entire = false;
     for (size_t i = 0; i < n; i++) {

@@ -90,29 +90,3 @@ bool density_fail_zero(const Partition *partition, Error *error) {
         "`require`, and if it underflows, return its logarithm `with log = true`",
         on, where, partition->boxes);
 }
-
-/* exp(own) / (exp(own) + exp(rest)), which for infinite logarithms is a limit or unknown. */
-static Interval share_of(double own, double rest) {
-    if (own == -INFINITY || rest == INFINITY || own == INFINITY || rest == -INFINITY)
-        return own == rest ? (Interval){0, 1} : interval_point(own > rest);
-    const Interval one = interval_point(1);
-    return interval_div(
-        one, interval_add(one, interval_exp(interval_sub(interval_point(rest), interval_point(own)))));
-}
-
-void density_shares(Interval *shares, const Interval *logs, size_t count) {
-    /* The others' sum is that of the parts before and of those after. */
-    const Interval none = {-INFINITY, -INFINITY};
-    Interval before = none;
-    shares[count - 1] = none;
-    for (size_t k = count - 1; k > 0; k--)
-        shares[k - 1] = log_of_sum((Interval[]){shares[k], logs[k]}, 2);
-    for (size_t k = 0; k < count; k++) {
-        const Interval rest = log_of_sum((Interval[]){before, shares[k]}, 2);
-        shares[k] = rest.hi == -INFINITY ? interval_point(1)
-                    : logs[k].hi == -INFINITY
-                        ? interval_point(0)
-                        : (Interval){share_of(logs[k].lo, rest.hi).lo, share_of(logs[k].hi, rest.lo).hi};
-        before = log_of_sum((Interval[]){before, logs[k]}, 2);
-    }
-}

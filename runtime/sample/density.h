@@ -30,7 +30,5 @@ Partition *density_partition(const Density *density, Purpose purpose, const char
 bool density_check_sign(bool *proved, const Density *density, const Partition *partition, Error *error);
 /* Fails, saying that the density is 0 on its whole domain, or that nothing else has been found. */
 bool density_fail_zero(const Partition *partition, Error *error);
-/* Each part's share of the whole, from the logarithms of the parts. */
-void density_shares(Interval *shares, const Interval *logs, size_t count);
 
 #endif

@@ -1,20 +1,23 @@
 #include "runtime/sample/envelope.h"
 
+#include "runtime/sample/total.h"
+
 /* In the units of tape_cost. So much is spent anyway: nobody notices it, and it narrows the integral. */
 static const double LEAST_WORK = 5e5;
 /* Chains and weights cope with a poor envelope, so refining for them ends at this much more than drawing. */
 static const double MOST_WORK_FOR_WEIGHTS = 2e9, MOST_TIMES_THE_DRAWS = 8;
 
 /* The logarithm of the mean of the density over the envelope, from proposals that do not depend on the seed.
- */
-static double pilot(const Proposal *proposal, size_t count) {
+ * Under a poor envelope many of them underflow, and a rough pilot spares those MPFI. */
+static double pilot(const Proposal *proposal, size_t count, bool is_rough) {
     DrawTask task = {.stream = random_stream(count),
                      .wanted = count,
                      .most_proposals = count,
                      .patience = INFINITY,
                      .points = NEW(double, count *proposal_stride(proposal)),
                      .targets = NEW(uint32_t, count),
-                     .log_weights = NEW(double, count)};
+                     .log_weights = NEW(double, count),
+                     .is_rough = is_rough};
     proposal_draw(&task, proposal, 0);
     double top = task.vague ? 0 : -INFINITY, total = task.vague ? (double)task.proposals : 0;
     for (size_t k = 0; k < task.made; k++)
@@ -34,22 +37,23 @@ typedef enum { ADVICE_REFINE, ADVICE_DRAW, ADVICE_BARREN } Advice;
 static Advice advise(const Partition *partition, const SampleOptions *options) {
     if (partition->work < LEAST_WORK)
         return ADVICE_REFINE;
-    const Survey survey = partition_survey(partition);
+    const Survey survey = total_survey(partition);
     Proposal *const proposal = proposal_new(partition, HEIGHT_MAX);
     const double propose = proposal_cost(proposal), evaluate = proposal_evaluation_cost(proposal);
     const double squeezed = exp(survey.squeeze - survey.envelope), draws = (double)options->count;
+    const bool may_give_up = partition->boxes >= DENSITY_BARREN_BOXES;
     double log_acceptance = log((1 + squeezed) / 2);
     if (squeezed < 0.7) {
         const double affordable = partition->work / 32 / (propose + evaluate);
-        log_acceptance =
-            fmax(pilot(proposal, (size_t)fmax(16, fmin(affordable, 4096))), survey.squeeze - survey.envelope);
+        const size_t count = (size_t)fmax(16, fmin(affordable, 4096));
+        log_acceptance = fmax(pilot(proposal, count, !may_give_up), survey.squeeze - survey.envelope);
     }
     proposal_free(proposal);
     /* A pilot that was cut short says nothing, and refining will note why. */
     if (partition_check_clock(partition) != STOP_NONE)
         return ADVICE_REFINE;
     if (log_acceptance == -INFINITY)
-        return partition->boxes >= DENSITY_BARREN_BOXES ? ADVICE_BARREN : ADVICE_REFINE;
+        return may_give_up ? ADVICE_BARREN : ADVICE_REFINE;
     const double acceptance = exp(log_acceptance);
     if (options->method != SAMPLE_REJECTION &&
         partition->work > MOST_WORK_FOR_WEIGHTS + MOST_TIMES_THE_DRAWS * draws * (propose + evaluate))
@@ -107,9 +111,13 @@ static size_t most_cells(const Partition *partition) {
 static bool build_uniform(Partition *partition, const Density *density, const SampleOptions *options,
                           Error *error) {
     const size_t most = most_cells(partition), given = density->boxes / density->count;
+    const double deadline = partition->deadline;
     Advice advice = ADVICE_REFINE;
     for (size_t cells = density->boxes ? given + !given : 64; advice == ADVICE_REFINE; cells *= 2) {
+        /* Part of a grid is of no use, so one that has been begun may take the time kept for drawing. */
+        partition->deadline = partition->started + density->seconds;
         partition_grid(partition, cells < most ? cells : most);
+        partition->deadline = deadline;
         const bool open = partition->open.count > 0;
         partition->stop = partition_check_clock(partition);
         if (density->boxes || cells >= most || partition->stop != STOP_NONE ||

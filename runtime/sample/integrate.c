@@ -1,6 +1,8 @@
 /* The first targets are the models' positive parts, and any further ones are negative parts. */
 #include "runtime/sample/integrate.h"
 
+#include "runtime/sample/total.h"
+
 /* The integral is exp(positive) - exp(negative). */
 typedef struct {
     Interval positive, negative;
@@ -8,9 +10,9 @@ typedef struct {
 
 static Parts sum_parts(Interval *logs, const Partition *partition, size_t models) {
     const size_t targets = partition->targets.count;
-    partition_log_integrals(logs, partition);
+    total_log_integrals(logs, partition);
     Interval *const terms = COPY(logs, targets);
-    const Parts parts = {log_of_sum(terms, models), log_of_sum(terms + models, targets - models)};
+    const Parts parts = {total_of_logs(terms, models), total_of_logs(terms + models, targets - models)};
     free(terms);
     return parts;
 }
@@ -39,8 +41,12 @@ static bool should_refine(double *factor, Partition *partition, Parts parts, dou
     const double scale = fmax(parts.positive.hi, parts.negative.hi);
     if (scale == -INFINITY)
         return false;
-    if (scale == INFINITY)
-        return partition->stop == STOP_NONE;
+    if (scale == INFINITY) {
+        /* Unless a limit left a piece without a bound, the logarithm itself has overflowed. */
+        if (partition->stop == STOP_NONE)
+            partition->stop = STOP_PRECISION;
+        return false;
+    }
     const Interval positive = scaled(parts.positive, scale), negative = scaled(parts.negative, scale);
     const Interval value = interval_sub(positive, negative);
     const double width = interval_width(value), size = positive.lo + negative.lo;
@@ -59,7 +65,7 @@ static bool should_refine(double *factor, Partition *partition, Parts parts, dou
         (width <= tol * size || fmax(parts.positive.lo, parts.negative.lo) == -INFINITY);
     if (holds_zero && (width <= tol * tol * size || long_in_vain))
         partition->stop = STOP_ZERO;
-    else if (partition_survey(partition).doubt < scale + log(width / 16))
+    else if (total_survey(partition).doubt < scale + log(width / 16))
         partition->stop = holds_zero ? STOP_ZERO : STOP_PRECISION;
     return partition->stop == STOP_NONE;
 }
@@ -99,7 +105,7 @@ static void find_probabilities(Integral *integral, Interval *logs, const Partiti
         *own = interval_is_empty(net) ? (Interval){-INFINITY, -INFINITY} : net;
     }
     integral->probabilities = NEW(Interval, models);
-    density_shares(integral->probabilities, logs, models);
+    total_shares(integral->probabilities, logs, models);
 }
 
 ROUNDED static bool integrate(Integral *integral, Partition *partition, const Density *density, double tol,

@@ -2,9 +2,8 @@
 
 #include "runtime/par/parallel.h"
 
-/* A round cuts at most this many pieces. Below the given work, threads cost more than they save. */
+/* A round cuts at most this many pieces. */
 enum { ROUND_MOST_CUTS = 512, ROUND_MOST_OPEN = 8 };
-static const double THREADED_WORK = 1e6;
 /* What malloc and the heap add to a piece, and what drawing will. */
 enum { PIECE_OVERHEAD = 96 };
 
@@ -64,6 +63,11 @@ TargetWorker *partition_worker(const Partition *partition, size_t thread, size_t
     if (!*place)
         *place = target_worker_new(partition->targets.items[target], partition->context);
     return *place;
+}
+
+size_t partition_threads(const Partition *partition, double work) {
+    const double least_threaded_work = 1e6;
+    return work < least_threaded_work ? 1 : partition->context->threads;
 }
 
 static size_t stored_bytes(const Partition *partition, const Piece *piece) {
@@ -147,8 +151,7 @@ static void admit(Partition *partition, Piece *const *pieces, size_t count) {
     }
     for (size_t k = 0; k < count; k++)
         round.pieces[starts[pieces[k]->target]++] = pieces[k];
-    parallel_for(work < THREADED_WORK ? 1 : partition->context->threads, round.batches.count, bound_batch,
-                 &round);
+    parallel_for(partition_threads(partition, work), round.batches.count, bound_batch, &round);
     for (size_t k = 0; k < round.batches.count; k++)
         partition->work += round.batches.items[k].work;
     for (size_t k = 0; k < count; k++)
@@ -174,6 +177,20 @@ static bool has_volume(const Target *target) {
     return true;
 }
 
+/* NULL if it has no volume, as where a range holds fewer doubles than there are lines. */
+static Piece *cell_new(const Target *target, uint32_t number, size_t cell, size_t lines) {
+    Piece *const piece = piece_new(target, number);
+    for (size_t i = 0; i < target->dimension; i++, cell /= lines) {
+        Interval *const side = &piece->box[i];
+        *side = (Interval){grid_line(*side, cell % lines, lines), grid_line(*side, cell % lines + 1, lines)};
+        if (side->lo == side->hi) {
+            free(piece);
+            return NULL;
+        }
+    }
+    return piece;
+}
+
 static void add_grid(Partition *partition, uint32_t number, size_t most_cells) {
     const Target *const target = partition->targets.items[number];
     const size_t n = target->dimension;
@@ -182,18 +199,19 @@ static void add_grid(Partition *partition, uint32_t number, size_t most_cells) {
     for (size_t i = 0; i < n; i++)
         cells *= lines;
     Piece *pieces[2 * ROUND_MOST_CUTS];
-    size_t count = 0;
-    for (size_t cell = 0; cell < cells; cell++) {
-        Piece *const piece = pieces[count++] = piece_new(target, number);
-        for (size_t i = 0, rest = cell; i < n; i++, rest /= lines)
-            piece->box[i] = (Interval){grid_line(piece->box[i], rest % lines, lines),
-                                       grid_line(piece->box[i], rest % lines + 1, lines)};
-        if (count == COUNT_OF(pieces) || cell + 1 == cells) {
-            admit(partition, pieces, count);
-            count = 0;
+    for (size_t cell = 0; cell < cells;) {
+        if (cell > 0 && partition_check_clock(partition) != STOP_NONE) {
+            /* The whole box, with no bound, stands for the cells that are left. */
+            ARRAY_PUSH(partition->open, piece_new(target, number));
+            return;
         }
+        size_t count = 0;
+        for (; cell < cells && count < COUNT_OF(pieces); cell++, partition->boxes++) {
+            pieces[count] = cell_new(target, number, cell, lines);
+            count += pieces[count] != NULL;
+        }
+        admit(partition, pieces, count);
     }
-    partition->boxes += cells;
 }
 
 void partition_grid(Partition *partition, size_t cells) {
@@ -302,81 +320,4 @@ bool partition_refine(Partition *partition, size_t boxes, Error *error) {
             partition_report(partition, INTERVAL_ENTIRE);
     }
     return true;
-}
-
-/* A running sum of exponentials, as exp(top) times a total. */
-typedef struct {
-    double top, total;
-} Tally;
-
-static void tally_add(Tally *tally, double logarithm) {
-    if (logarithm > tally->top) {
-        tally->total = tally->total * exp(tally->top - logarithm) + 1;
-        tally->top = logarithm;
-    } else if (logarithm > tally->top - 40) {
-        tally->total += exp(logarithm - tally->top);
-    }
-}
-
-Survey partition_survey(const Partition *partition) {
-    Tally envelope = {-INFINITY, 0}, squeeze = envelope, doubt = envelope;
-    for (size_t k = 0; k < partition->heap.count; k++) {
-        const Entry entry = partition->heap.items[k];
-        tally_add(&doubt, entry.priority);
-        if (partition->purpose == PURPOSE_INTEGRAL)
-            continue;
-        tally_add(&envelope, entry.piece->log_mass);
-        tally_add(&squeeze, entry.piece->log_mass - entry.piece->gap);
-    }
-    return (Survey){envelope.top + log(envelope.total), squeeze.top + log(squeeze.total),
-                    doubt.top + log(doubt.total)};
-}
-
-Interval log_of_sum(Interval *logs, size_t count) {
-    Interval top = {-INFINITY, -INFINITY};
-    for (size_t k = 0; k < count; k++)
-        top =
-            (Interval){logs[k].lo > top.lo ? logs[k].lo : top.lo, logs[k].hi > top.hi ? logs[k].hi : top.hi};
-    if (count == 1 || top.hi == -INFINITY)
-        return top;
-    /* Each end is scaled by its own greatest term, so the two are not the ends of one interval for a while.
-     */
-    for (size_t k = 0; k < count; k++) {
-        const double lo = top.lo > -INFINITY ? -(top.lo - logs[k].lo) : -INFINITY;
-        const double hi = top.hi < INFINITY ? logs[k].hi - top.hi : 0;
-        const double shift = lo > hi ? lo : hi, cutoff = -70;
-        if (shift < cutoff)
-            logs[k] = (Interval){0, 0x1p-100};
-        else if (lo <= hi)
-            logs[k] = interval_exp((Interval){lo, hi});
-        else
-            logs[k] = (Interval){interval_exp(interval_point(lo)).lo,
-                                 interval_exp(interval_point(fmax(hi, cutoff))).hi};
-    }
-    /* Adding in pairs keeps the rounding error near that of one term. */
-    for (size_t step = 1; step < count; step *= 2)
-        for (size_t k = 0; k + step < count; k += 2 * step)
-            logs[k] = interval_add(logs[k], logs[k + step]);
-    const double lo = logs[0].lo > 0 ? interval_log(interval_point(logs[0].lo)).lo : -INFINITY;
-    return (Interval){-(-top.lo - lo), top.hi + interval_log(interval_point(logs[0].hi)).hi};
-}
-
-void partition_log_integrals(Interval *logs, const Partition *partition) {
-    const size_t targets = partition->targets.count;
-    size_t *const starts = NEW(size_t, targets + 1);
-    Interval *const terms = NEW(Interval, partition->heap.count);
-    for (size_t k = 0; k < partition->heap.count && targets > 1; k++)
-        starts[partition->heap.items[k].piece->target + 1]++;
-    for (size_t t = 0; t < targets; t++)
-        starts[t + 1] += starts[t];
-    for (size_t k = 0; k < partition->heap.count; k++) {
-        const Piece *const piece = partition->heap.items[k].piece;
-        terms[starts[piece->target]++] = piece->log_integral;
-    }
-    for (size_t t = 0, first = 0; t < targets; first = starts[t++])
-        logs[t] = log_of_sum(terms + first, starts[t] - first);
-    for (size_t k = 0; k < partition->open.count; k++)
-        logs[partition->open.items[k]->target].hi = INFINITY;
-    free(terms);
-    free(starts);
 }

@@ -40,24 +40,21 @@ typedef struct {
     Stop stop;
 } Partition;
 
-/* Logarithms of sums over the pieces, in floating point. */
-typedef struct {
-    double envelope, squeeze; /* the mass under the planes, and under the planes lowered by their gaps */
-    double doubt;             /* of the priorities */
-} Survey;
-
 /* With no targets and no limits. */
 Partition *partition_new(Purpose purpose, bool is_list, const char *activity, const Context *context);
 void partition_free(Partition *partition);
 /* The new target, which the partition owns; NULL after an error. Add all before making any pieces. */
 Target *partition_add(Partition *partition, const Model *model, size_t source, TargetKind kind, Error *error);
 TargetWorker *partition_worker(const Partition *partition, size_t thread, size_t target);
+/* How many threads pay for themselves on so much work, in the units of tape_cost. */
+size_t partition_threads(const Partition *partition, double work);
 /* Frees the workers. */
 void partition_rest(Partition *partition);
 
 /* Everything below needs upward rounding. */
 
-/* Starts afresh from equal cells, as many to each side as make at most `cells` for a target. */
+/* Starts afresh from equal cells, as many to each side as make at most `cells` for a target. A
+ * target that the clock cuts short is left with an open piece. */
 void partition_grid(Partition *partition, size_t cells);
 /* Cuts pieces until all have a bound and there are `boxes`, or none is worth cutting, or `stop` is set. False
  * if the density cannot be bounded somewhere. */
@@ -68,11 +65,5 @@ bool partition_fail_open(const Partition *partition, Error *error);
 Stop partition_check_clock(const Partition *partition);
 void partition_report(const Partition *partition, Interval bounds);
 bool partition_is_final(const Partition *partition);
-
-Survey partition_survey(const Partition *partition);
-/* Encloses the logarithm of each target's integral; [-inf, -inf] stands for 0. */
-void partition_log_integrals(Interval *logs, const Partition *partition);
-/* The logarithm of a sum, from the logarithms of its terms, which are overwritten. */
-Interval log_of_sum(Interval *logs, size_t count);
 
 #endif

@@ -12,6 +12,8 @@
 /* Gaps between a likelihood's plane and the log density. Above the first a constant may do better, and above
  * the second derivatives are of no use beside a sharp likelihood. */
 static const double WIDE_GAP = 5, NARROW_GAP = 1;
+/* Drawing divides by a slope, so slighter ones are levelled. */
+static const double LEAST_SLOPE = 1e-300;
 
 /* What has been found about one piece. */
 typedef struct {
@@ -80,13 +82,13 @@ double piece_cost(const Target *target) {
            (target->likelihood ? (double)likelihood_cost(target->likelihood) : 0);
 }
 
-/* True if the plane is kept. */
+/* True if the plane is kept. Levelling a slope only raises a plane. */
 static bool offer(Findings *found, Plane *plane) {
     const UnitFrame *const frame = &found->frame;
-    if (found->purpose == PURPOSE_FLAT)
-        for (size_t i = 0; i < frame->dimension; i++)
-            if (interval_is_bounded(frame->box[i]))
-                plane->slopes[i] = 0;
+    for (size_t i = 0; i < frame->dimension; i++)
+        if (fabs(plane->slopes[i]) < LEAST_SLOPE ||
+            (found->purpose == PURPOSE_FLAT && interval_is_bounded(frame->box[i])))
+            plane->slopes[i] = 0;
     const double rank = plane->peak == -INFINITY ? -INFINITY : plane_rank(plane->peak, plane->slopes, frame);
     if (!(rank < found->rank))
         return false;
@@ -166,7 +168,6 @@ static void use_gradient(Findings *found, const Interval *on_box, const Interval
 /* The doubt in the curvature always costs something, and the curvature itself by the weight. */
 static void score_curvature(Findings *found, const Taylor *taylor, double weight) {
     const size_t n = found->frame.dimension;
-
     for (size_t i = 0; i < n; i++) {
         found->scores[i] = 0;
         for (size_t j = 0; j < n; j++) {
@@ -357,6 +358,8 @@ static void choose_cut(const Findings *found, double gap) {
             !(found->edged && cut_by_scores(piece, found->edge_scores)))
             cut_by_trial(piece, found->worker);
     } else if (found->advice && found->advice->split < piece->dimension) {
+        if (cut_uncovered(piece, found->worker, fmax(found->advice->gap, NARROW_GAP / 2)))
+            return;
         piece->split = (uint32_t)found->advice->split;
         piece->split_point = found->advice->split_point;
     } else if (!(found->scored && cut_by_scores(piece, found->scores))) {

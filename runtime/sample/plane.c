@@ -2,9 +2,6 @@
 
 #include <float.h>
 
-/* Slighter tilts are levelled, so that drawing never divides by a tiny slope. */
-static const double LEAST_TILT = 0x1p-60;
-
 void box_centre(Interval *centre, const Interval *box, size_t dimension) {
     for (size_t i = 0; i < dimension; i++) {
         const Interval side = box[i];
@@ -208,7 +205,7 @@ void plane_above(Plane *plane, const AffineForm *form, const UnitFrame *frame) {
         if (interval_is_bounded(frame->box[i])) {
             /* A slope that is rounded towards 0 only raises the plane. This avoids copysign, inside which GCC
              * drops a negation, and with it the direction of rounding. */
-            const double falling = b < LEAST_TILT ? 0 : -b / frame->radius[i].hi;
+            const double falling = -b / frame->radius[i].hi;
             plane->slopes[i] = form->tilt[i] > 0 ? -falling : falling;
             plane->peak += b;
         } else {

@@ -5,6 +5,10 @@ enum { BATCH = 256 };
 static const double NEGLIGIBLE = -64;
 /* The min chain would never visit a piece whose lower bound is 0, so it is raised to this share. */
 static const double LEAST_HEIGHT = 1.0 / 16;
+/* A plane that falls less than this along a side is level to rounding, and the transform might underflow. */
+static const double LEAST_FALL = 0x1p-60;
+/* The logarithm of a weight that is as good as none. */
+static const double SLIGHT = -40;
 /* A log density known this well at a point counts as one number, not as interval data. */
 static const double SHARP = 1e-6;
 
@@ -32,12 +36,11 @@ struct Proposal {
 
 static Side side_of(Interval side, double slope, Interval inner) {
     const Interval range = {fmax(side.lo, inner.lo), fmin(side.hi, inner.hi)};
-    if (slope == 0)
-        return (Side){.start = side.lo, .scale = side.hi - side.lo, .range = range};
-    return (Side){.start = side_anchor(side, slope),
-                  .scale = 1 / slope,
-                  .decay = expm1(-fabs(slope) * (side.hi - side.lo)),
-                  .range = range};
+    const double width = interval_width(side), rise = -fabs(slope) * width;
+    if (rise > -LEAST_FALL)
+        return (Side){.start = side.lo, .scale = width, .range = range};
+    return (Side){
+        .start = side_anchor(side, slope), .scale = 1 / slope, .decay = expm1(rise), .range = range};
 }
 
 Proposal *proposal_new(const Partition *partition, Height height) {
@@ -159,12 +162,15 @@ static void probe_precisely(Interval *results, Machine *machine, const Trial *tr
 }
 
 /* The results' value is the logarithm of the density over the envelope and the level. */
-static Fate judge(Trial *trial, const Interval *results, bool weighing) {
+static Fate judge(Trial *trial, const Interval *results, const Drawer *drawer) {
+    const bool weighing = drawer->task->log_weights;
     const Interval margin = results[PROBE_VALUE];
     if (probe_is_outside(results) || (!weighing && margin.hi < 0))
         return FATE_DROPPED;
     trial->log_weight = margin.lo / 2 + margin.hi / 2 - trial->cell->log_height;
-    const bool sharp = interval_width(margin) <= SHARP * fmax(1, -1e-6 * margin.hi);
+    /* Rounding errors grow with the value and with the number of operations. */
+    const double size = fmax(-margin.hi, drawer->proposal->evaluation_cost);
+    const bool sharp = interval_width(margin) <= SHARP * fmax(1, 1e-6 * size);
     return probe_is_inside(results) && (weighing ? sharp : margin.lo >= 0) ? FATE_KEPT : FATE_PENDING;
 }
 
@@ -173,11 +179,11 @@ static Fate judge_precisely(Drawer *drawer, Trial *trial, const double *point, M
     Interval results[PROBE_SIZE];
     for (Precision precision = 128; precision <= 2048; precision *= 4) {
         probe_precisely(results, machine, trial, point, precision);
-        const Fate fate = judge(trial, results, weighing);
+        const Fate fate = judge(trial, results, drawer);
         if (fate != FATE_PENDING)
             return fate;
-        /* No precision settles the sign of a density that cancels to 0, but its weight is as good as none. */
-        if (results[PROBE_VALUE].lo == -INFINITY && results[PROBE_VALUE].hi < -40)
+        /* No precision settles the sign of a density that cancels to 0. */
+        if (results[PROBE_VALUE].lo == -INFINITY && results[PROBE_VALUE].hi < SLIGHT)
             return FATE_DROPPED;
     }
     /* What is left is the width of constants such as sqrt(2), or else of interval data. */
@@ -214,9 +220,15 @@ static void evaluate(Drawer *drawer, size_t first, size_t count) {
         const Interval envelope = plane_value(piece->peak, piece_slopes(piece), piece->box, point, n);
         results[PROBE_VALUE] =
             interval_sub(interval_sub(results[PROBE_VALUE], envelope), results[PROBE_LOG_EXTRA]);
-        trial->fate = judge(trial, results, drawer->task->log_weights);
-        if (trial->fate == FATE_PENDING)
+        trial->fate = judge(trial, results, drawer);
+        if (trial->fate != FATE_PENDING)
+            continue;
+        if (drawer->task->is_rough && results[PROBE_VALUE].hi < SLIGHT) {
+            trial->log_weight = results[PROBE_VALUE].hi;
+            trial->fate = FATE_KEPT;
+        } else {
             trial->fate = judge_precisely(drawer, trial, point, machine);
+        }
     }
 }
 

@@ -33,6 +33,7 @@ typedef struct {
     /* NULL to accept by rejection. Otherwise every point of the domain is kept, with the logarithm of the
      * density over the proposal's height. */
     double *log_weights;
+    bool is_rough; /* a slight weight that doubles only bound from above may stand at that bound */
 
     size_t made;
     uint64_t proposals;

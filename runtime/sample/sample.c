@@ -6,10 +6,11 @@
 
 #include "runtime/par/parallel.h"
 #include "runtime/sample/envelope.h"
+#include "runtime/sample/total.h"
 
 enum { WAVE_TASKS = 256, TASK_MOST_DRAWS = 4096, MOST_BURN_IN = 1000 };
 /* In the units of tape_cost. Without a time limit, drawing gives up after some seconds with no draw. */
-static const double PATIENCE = 2e10, THREADED_WORK = 1e6;
+static const double PATIENCE = 2e10;
 
 typedef struct {
     const Proposal *proposal;
@@ -95,7 +96,7 @@ static bool make_draws(Sample *sample, uint64_t *proposals, const Proposal *prop
                            .targets = sample->models + first,
                            .log_weights = sample->weights ? sample->weights + first : NULL};
         wave->first_failure = SIZE_MAX;
-        parallel_for(work < THREADED_WORK ? 1 : partition->context->threads, tasks, run_task, wave);
+        parallel_for(partition_threads(partition, work), tasks, run_task, wave);
         passed = collect(sample, proposals, wave, tasks, error);
         partition_report(partition, sample->log_integral);
     }
@@ -176,10 +177,10 @@ ROUNDED static bool run(Sample *sample, const Density *density, const SampleOpti
     sample->hurried = partition->stop == STOP_TIME;
 
     Interval *const logs = NEW(Interval, density->count);
-    partition_log_integrals(logs, partition);
+    total_log_integrals(logs, partition);
     sample->probabilities = NEW(Interval, density->count);
-    density_shares(sample->probabilities, logs, density->count);
-    sample->log_integral = log_of_sum(logs, density->count);
+    total_shares(sample->probabilities, logs, density->count);
+    sample->log_integral = total_of_logs(logs, density->count);
     free(logs);
     if (partition->open.count == 0)
         return draw(sample, options, error);

@@ -93,8 +93,9 @@ Tail *tail_new(Graph *graph, NodeId f, bool is_log, size_t dimension) {
 }
 
 void tail_free(Tail *tail) {
-    if (tail->tape)
-        tape_free(tail->tape);
+    if (!tail)
+        return;
+    tape_free(tail->tape);
     free(tail->outputs.items);
     free(tail);
 }

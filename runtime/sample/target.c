@@ -19,10 +19,6 @@ static NodeId defined_guard(Graph *graph, NodeId node) {
     return guards[DECORATION_DEFINED - 1];
 }
 
-static bool too_large(Error *error) {
-    return error_set(error, "the model is too large to sample or integrate");
-}
-
 static bool build_domain(Target *target, NodeId log_density, Error *error) {
     Graph *const graph = target->model->graph;
     const NodeId *const constraints = target->model->constraints.items;
@@ -33,12 +29,12 @@ static bool build_domain(Target *target, NodeId log_density, Error *error) {
         count ? graph_fold(graph, OP_MAX, constraints, count) : graph_integer(graph, 0);
     outputs[PROBE_LOG_EXTRA] = graph_unary(graph, OP_LOG, graph_parameter(graph, target->dimension));
     if (outputs[PROBE_VIOLATION] == NO_NODE || outputs[PROBE_LOG_EXTRA] == NO_NODE)
-        return too_large(error);
+        return model_too_large(error);
     const NodeId density_defined = defined_guard(graph, log_density);
     outputs[PROBE_DEFINED] =
         graph_binary(graph, OP_MIN, density_defined, defined_guard(graph, outputs[PROBE_VIOLATION]));
     if (outputs[PROBE_DEFINED] == NO_NODE)
-        return too_large(error);
+        return model_too_large(error);
     target->probe = tape_new(graph, outputs, PROBE_SIZE, target->dimension + 1);
 
     const bool merged = count > TARGET_MOST_CONSTRAINTS;
@@ -72,17 +68,17 @@ static bool build(Target *target, bool integrating, const Context *context, Erro
     }
     const NodeId objective = graph_unary(graph, OP_NEG, log_density);
     if (objective == NO_NODE)
-        return too_large(error);
+        return model_too_large(error);
     if (has_infinite_range(model)) {
         target->tail = tail_new(graph, output, target->kind == TARGET_LOG, target->dimension);
         if (!target->tail)
-            return too_large(error);
+            return model_too_large(error);
     }
     target->likelihood = likelihood_new(model, objective, context);
     if (target->likelihood)
         log_density = graph_unary(graph, OP_NEG, likelihood_objective(target->likelihood));
     if (log_density == NO_NODE)
-        return too_large(error);
+        return model_too_large(error);
     const size_t order = target->dimension <= TARGET_MOST_CURVED ? 2 : 1;
     target->whole = jet_new(graph, log_density, target->dimension, order, error);
     if (target->whole)
@@ -108,8 +104,7 @@ Target *target_new(const Model *model, size_t source, TargetKind kind, bool inte
 
 void target_free(Target *target) {
     likelihood_free(target->likelihood);
-    if (target->tail)
-        tail_free(target->tail);
+    tail_free(target->tail);
     for (size_t k = 0; k < target->constraint_count; k++)
         jet_free(target->constraints[k]);
     tape_free(target->probe);

@@ -1,5 +1,6 @@
 /* Containment tests of what a piece proves, against MPFI, and a test that draws can be found wrong. */
 #include "runtime/sample/proposal.h"
+#include "runtime/sample/total.h"
 #include "tests/unit/harness.h"
 
 enum { MOST_SIDES = 3, ORACLE_BITS = 200 };
@@ -146,7 +147,7 @@ ROUNDED static void check_model(Evidence *evidence, const Model *model, TargetKi
         for (size_t boxes = 1; boxes <= 256 && partition_refine(partition, boxes, &error); boxes *= 4) {
             check_pieces(evidence, partition, machine, outputs);
             Interval integral;
-            partition_log_integrals(&integral, partition);
+            total_log_integrals(&integral, partition);
             CHECK(integral.lo <= known.hi && known.lo <= integral.hi, "[%.17g, %.17g] misses [%.17g, %.17g]",
                   integral.lo, integral.hi, known.lo, known.hi);
             known = (Interval){fmax(known.lo, integral.lo), fmin(known.hi, integral.hi)};

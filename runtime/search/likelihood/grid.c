@@ -65,8 +65,8 @@ typedef struct {
     const Coordinates *coordinates;
     GridInterior *is_interior;
     Grid *grid;
-    NodeList nodes; /* ascending: the interior and its leaves */
-    Slot *slots;    /* for each of those */
+    NodeList nodes;                              /* ascending: the interior and its leaves */
+    Slot *slots;                                 /* for each of those */
     ARRAY(uint32_t) spare[MOST_COORDINATES + 1]; /* runs of registers, by their number of coordinates */
 } Builder;
 

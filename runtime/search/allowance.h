@@ -4,6 +4,13 @@
 
 #include "runtime/search/search.h"
 
+enum { THREAD_COST = 1500000 }; /* of work that is worth starting threads for, in the units of tape_cost */
+
+/* Whether work must end now. The deadline is on context_now's clock, and may be infinite. */
+static inline bool is_out_of_time(const Context *context, double deadline) {
+    return context_interrupted(context) || (deadline < INFINITY && context_now() > deadline);
+}
+
 typedef struct {
     SearchLimits limits;
     const Context *context;
@@ -28,18 +35,23 @@ static inline SearchLimit allowance_check(const Allowance *allowance, size_t byt
                                                                        : SEARCH_LIMIT_NONE;
 }
 
-/* One of `shares` equal parts of the rest, for an inner search. */
+/* One of `shares` equal parts of the rest, for an inner search. No limit stays no limit, since only then
+ * does a search that has stalled stop by itself. */
 static inline SearchLimits allowance_share(const Allowance *allowance, size_t shares) {
     const SearchLimits limits = allowance->limits;
     const uint64_t boxes = limits.boxes > allowance->boxes ? (limits.boxes - allowance->boxes) / shares : 0;
     return (SearchLimits){.seconds = fmax(limits.seconds - allowance_seconds(allowance), 0) / (double)shares,
-                          .boxes = boxes > 0 ? boxes : 1,
+                          .boxes = limits.boxes == UINT64_MAX ? UINT64_MAX
+                                   : boxes > 0                ? boxes
+                                                              : 1,
                           .bytes = limits.bytes};
 }
 
 static inline void allowance_report(const Allowance *allowance, const char *activity, Interval bounds) {
     const Progress progress = {activity, bounds, allowance->boxes, allowance_seconds(allowance)};
+    const RoundingMode saved = rounding_enter_nearest();
     context_report(allowance->context, &progress);
+    rounding_leave(saved);
 }
 
 #endif

@@ -209,8 +209,7 @@ Contractor *contractor_new(const Graph *graph, const NodeId *roots, size_t root_
 void contractor_free(Contractor *contractor) {
     if (!contractor)
         return;
-    if (contractor->tape)
-        tape_free(contractor->tape);
+    tape_free(contractor->tape);
     free(contractor->initial.items);
     free(contractor->varies.items);
     free(contractor->steps.items);
@@ -244,8 +243,7 @@ ContractorWorker *contractor_worker_new(const Contractor *contractor, const Cont
 void contractor_worker_free(ContractorWorker *worker) {
     if (!worker)
         return;
-    if (worker->machine)
-        machine_free(worker->machine);
+    machine_free(worker->machine);
     free(worker->values);
     free(worker->opaque);
     free(worker->before);

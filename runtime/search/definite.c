@@ -94,7 +94,7 @@ static bool is_positive_with_weights(Definite *definite) {
         definite->factor[i * n + i] -= sums[i] / weights[i] * (1 + 0x1p-30);
         sums[i] = 0;
     }
-    if (!linear_cholesky(definite->factor, n))
+    if (!linear_cholesky(definite->factor, NULL, n))
         return false;
     for (size_t i = 0; i < n; i++)
         for (size_t j = 0; j < i; j++) {
@@ -111,12 +111,12 @@ static bool is_positive_with_weights(Definite *definite) {
 static bool find_perron_weights(Definite *definite) {
     const size_t n = definite->count;
     memcpy(definite->factor, definite->middle, n * n * sizeof(double));
-    if (!linear_cholesky(definite->factor, n))
+    if (!linear_cholesky(definite->factor, NULL, n))
         return false;
     memset(definite->inverse, 0, n * n * sizeof(double));
     for (size_t i = 0; i < n; i++) {
         definite->inverse[i * n + i] = 1;
-        linear_cholesky_solve(definite->inverse + i * n, definite->factor, n);
+        linear_cholesky_solve(definite->inverse + i * n, definite->factor, NULL, n);
     }
     /* Each step keeps a little of the last, which stops the iteration from swinging between two vectors. */
     double *next = definite->factor;
@@ -183,7 +183,7 @@ static bool curves_up(Definite *definite, const Interval *matrix, Coordinates fr
         return false;
     for (size_t k = 0; k < n * n; k++)
         definite->factor[k] = -definite->middle[k];
-    if (linear_cholesky(definite->factor, n))
+    if (linear_cholesky(definite->factor, NULL, n))
         return false;
     double *scales = definite->weights, *direction = definite->inverse + (n - 1) * n;
     for (size_t i = 0; i < n; i++)

@@ -2,6 +2,7 @@
 
 #include <float.h>
 
+#include "runtime/search/summands.h"
 #include "runtime/search/terms.h"
 
 /* The tape gives each constraint's value and guards, as a jet of order 0 does. */
@@ -87,11 +88,9 @@ Narrowing narrowing_new(const Model *lowered, Interval target, bool with_constra
     const size_t outputs = lowered->outputs.count;
     const size_t count = outputs + (with_constraints ? lowered->constraints.count : 0);
     Narrowing narrowing = {.targets = NEW(Interval, count)};
-    NodeId *roots = NEW(NodeId, count);
-    for (size_t k = 0; k < count; k++) {
-        roots[k] = k < outputs ? lowered->outputs.items[k] : lowered->constraints.items[k - outputs];
+    NodeId *roots = model_roots(lowered).items;
+    for (size_t k = 0; k < count; k++)
         narrowing.targets[k] = k < outputs ? target : (Interval){-INFINITY, 0};
-    }
     narrowing.program = contractor_new(lowered->graph, roots, count, lowered->parameters.count);
     narrowing.worker = contractor_worker_new(narrowing.program, context);
     free(roots);

@@ -42,6 +42,11 @@ bool narrowing_apply(const Narrowing *narrowing, Interval *box, size_t passes);
 bool domain_search(SearchResult *result, const Model *model, Number *const *ranges, const double *start,
                    const SearchOptions *options, Allowance *allowance, Error *error);
 
+/* The doubles among which a guess may move: those of the range, or one beside it if it holds none. */
+static inline Interval parameter_room(const Parameter *parameter) {
+    return interval_is_empty(parameter->inner) ? interval_point(parameter->outer.lo) : parameter->inner;
+}
+
 /* Where to cut a side, strictly inside it: near the middle, but off round numbers, and by orders of magnitude
  * if it spans many. NaN if it has no double inside. */
 double domain_split_point(Interval side);

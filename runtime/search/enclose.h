@@ -8,8 +8,8 @@
 
 typedef struct {
     size_t order; /* 0, 1 or 2 */
-    double
-        tol; /* how far an end of the value may lie from the range's, relative to max(1, |end|); may be inf */
+    /* How far an end of the value may lie from the range's, relative to max(1, |end|); may be infinite. */
+    double tol;
     SearchLimits limits;
 } EncloseOptions;
 

@@ -36,8 +36,8 @@ static void find_pieces(Entropy *entropy, bool negate) {
         seen.items[top.node] |= (uint8_t)(1 << top.negate);
         const Node *node = graph_node(graph, top.node);
         const Op op = node->kind == NODE_APPLY ? node->op : OP_COUNT;
-        if (op == OP_NEG) {
-            ARRAY_PUSH(stack, (Signed){node->operands[0], !top.negate});
+        if (op == OP_MUL && graph_is_integer(graph, node->operands[0], -1)) {
+            ARRAY_PUSH(stack, (Signed){node->operands[1], !top.negate});
         } else if (op == (top.negate ? OP_MIN : OP_MAX)) {
             ARRAY_PUSH(stack, (Signed){node->operands[1], top.negate});
             ARRAY_PUSH(stack, (Signed){node->operands[0], top.negate});

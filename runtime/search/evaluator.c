@@ -10,8 +10,7 @@ void effort_add(Effort *total, const Effort *part) {
 
 void evaluator_clear(Evaluator *evaluator) {
     for (size_t kind = 0; kind < TAPE_KINDS; kind++) {
-        if (evaluator->machines[kind])
-            machine_free(evaluator->machines[kind]);
+        machine_free(evaluator->machines[kind]);
         free(evaluator->enclosures[kind].items);
         free(evaluator->approximations[kind]);
     }

@@ -2,8 +2,8 @@
 #ifndef RIG_SEARCH_EVALUATOR_H
 #define RIG_SEARCH_EVALUATOR_H
 
+#include "runtime/search/allowance.h"
 #include "runtime/search/problem.h"
-#include "runtime/search/search.h"
 
 /* Costs are counted in operations on a vector lane, as by tape_cost, so that no choice depends on a clock. */
 enum {
@@ -21,7 +21,8 @@ void effort_add(Effort *total, const Effort *part);
 typedef struct {
     Problem *problem;
     const Context *context;
-    Effort *effort; /* where work is counted */
+    Effort *effort;  /* where work is counted */
+    double deadline; /* at which local searches and proofs of zones give up */
     Machine *machines[TAPE_KINDS];
     ARRAY(Interval) enclosures[TAPE_KINDS];
     double *approximations[TAPE_KINDS];
@@ -37,6 +38,10 @@ void evaluator_probe(Interval *probe, const Problem *problem, const double *poin
 /* An upper bound on the objective over a box if all of that is proved to satisfy the constraints and to be
  * where the objective is defined; otherwise infinity. */
 double evaluator_upper_bound(Evaluator *evaluator, const Interval *box);
+
+static inline bool evaluator_is_out_of_time(const Evaluator *evaluator) {
+    return is_out_of_time(evaluator->context, evaluator->deadline);
+}
 
 static inline bool violation_is_absent(const Interval *results) {
     return results[JET_VALUE].hi <= 0 && jet_decoration(results) >= DECORATION_DEFINED;

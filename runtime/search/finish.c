@@ -3,7 +3,6 @@
 #include "runtime/search/state.h"
 
 enum {
-
     MANY_BOXES = 200, /* are more likely one cloud than so many optima */
     MOST_EXTRA_PRECISION = 1200,
     CHEAP_IN_MPFI = 1 << 16, /* the cost of a gradient for which the last bits of a double are worth having */

@@ -88,10 +88,8 @@ double funnel_lower_bound(Evaluator *evaluator, double tol, SearchLimits limits)
     const Model *const model = evaluator->problem->model;
     if (model->parameters.count > MOST_PARAMETERS)
         return -INFINITY;
-    Scan scan = {.graph = model->graph, .uses = NEW(uint64_t, graph_size(model->graph))};
-    ARRAY_PUSH(scan.roots, model->outputs.items[0]);
-    for (size_t j = 0; j < model->constraints.count; j++)
-        ARRAY_PUSH(scan.roots, model->constraints.items[j]);
+    Scan scan = {
+        .graph = model->graph, .roots = model_roots(model), .uses = NEW(uint64_t, graph_size(model->graph))};
     scan.nodes = graph_reachable(&scan.count, scan.graph, scan.roots.items, scan.roots.count);
     uint64_t members = 0;
     const NodeId funnel = scan.count <= MOST_NODES ? widest_funnel(&members, &scan) : NO_NODE;

@@ -104,7 +104,7 @@ static bool bound_by_lagrangian(Worker *worker, Trial *trial, const TermBounds *
     for (size_t t = 0; t < terms->count; t++)
         if (minimax->values[t] > -INFINITY)
             minimax->values[t] = bounds->at_center[t].lo - minimax->values[t];
-    worker->task->effort.cost += 3 * minimax_solve(minimax, NULL, accuracy);
+    minimax_solve(minimax, NULL, accuracy);
     for (size_t g = 0; g < terms->group_count; g++)
         if (!normalize(minimax->weights + terms->starts[g], terms->starts[g + 1] - terms->starts[g]))
             return true;
@@ -172,7 +172,7 @@ static bool has_descent(Worker *worker, const Trial *trial, const TermBounds *bo
     allow_directions(worker, trial->box->ends);
     if (!load_slopes(worker, bounds))
         return false;
-    worker->task->effort.cost += 3 * minimax_solve(minimax, NULL, useful_accuracy(worker));
+    minimax_solve(minimax, NULL, useful_accuracy(worker));
     for (size_t i = 0; i < worker->dimension; i++)
         minimax->step[i] = clamp_to(minimax->step[i], minimax->steps[i]);
     double rise = steepest_rise(worker, bounds, 0);
@@ -209,7 +209,7 @@ void test_lagrangian(Worker *worker) {
     const Terms *const terms = worker->problem->terms;
     const size_t n = worker->dimension, count = worker->chosen_count;
     if (!worker->minimax)
-        worker->minimax = minimax_new(terms, n);
+        worker->minimax = minimax_new(&worker->evaluator);
     worker_probe_midpoints(worker);
     worker_probe_centers(worker, TAPE_VALUE);
     const Interval *const on_boxes =

@@ -72,30 +72,37 @@ bool linear_solve(double *vector, double *matrix, size_t n) {
     return eliminate(vector, 1, matrix, n);
 }
 
-bool linear_cholesky(double *matrix, size_t n) {
+bool linear_cholesky(double *matrix, size_t *first, size_t n) {
     for (size_t i = 0; i < n; i++) {
-        double *row = matrix + i * n;
-        for (size_t j = 0; j <= i; j++) {
+        double *const row = matrix + i * n;
+        size_t start = 0;
+        while (start < i && row[start] == 0)
+            start++;
+        if (first)
+            first[i] = start;
+        for (size_t j = start; j <= i; j++) {
+            const double *const other = matrix + j * n;
             double rest = row[j];
-            for (size_t k = 0; k < j; k++)
-                rest -= row[k] * matrix[j * n + k];
+            for (size_t k = first && first[j] > start ? first[j] : start; k < j; k++)
+                rest -= row[k] * other[k];
             if (j == i && !(rest > 0 && rest < INFINITY))
                 return false;
-            row[j] = j == i ? sqrt(rest) : rest / matrix[j * n + j];
+            row[j] = j == i ? sqrt(rest) : rest / other[j];
         }
     }
     return true;
 }
 
-void linear_cholesky_solve(double *vector, const double *factor, size_t n) {
+void linear_cholesky_solve(double *vector, const double *factor, const size_t *first, size_t n) {
     for (size_t i = 0; i < n; i++) {
-        for (size_t k = 0; k < i; k++)
+        for (size_t k = first ? first[i] : 0; k < i; k++)
             vector[i] -= factor[i * n + k] * vector[k];
         vector[i] /= factor[i * n + i];
     }
     for (size_t i = n; i-- > 0;) {
+        const size_t start = first ? first[i] : 0;
         vector[i] /= factor[i * n + i];
-        subtract_multiple(vector, vector[i], factor + i * n, i);
+        subtract_multiple(vector + start, vector[i], factor + i * n + start, i - start);
     }
 }
 

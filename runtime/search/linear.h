@@ -12,9 +12,10 @@ bool linear_invert(double *inverse, double *matrix, size_t n);
 bool linear_solve(double *vector, double *matrix, size_t n);
 
 /* Replaces the lower triangle, which is all that it reads, by L with L L' = matrix. False unless the matrix
- * seems positive definite. */
-bool linear_cholesky(double *matrix, size_t n);
-void linear_cholesky_solve(double *vector, const double *factor, size_t n);
+ * seems positive definite. L keeps the zeros that start each row. `first`, which may be NULL, receives where
+ * they end, so that a banded matrix costs little more than its band. */
+bool linear_cholesky(double *matrix, size_t *first, size_t n);
+void linear_cholesky_solve(double *vector, const double *factor, const size_t *first, size_t n);
 
 /* Eigenvalues of a symmetric matrix, which is destroyed, in ascending order. Row k of `vectors` receives a
  * unit eigenvector for values[k]. */

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "runtime/search/quadratic.h"
+#include "runtime/search/linear.h"
 
 enum { BASE_ITERATIONS = 40, MOST_HALVINGS = 30, MOST_DOUBLINGS = 12 };
 
@@ -50,7 +50,7 @@ static bool factor_with(Descent *d, const Jet *jet, const double *results, doubl
         d->factor[i * n + i] += d->held[i] ? 1 : (damping + 1e-13) * d->diagonal[i];
     d->evaluator->effort->cost += 2 * n * n + COST_SCALAR * jet->entry_count;
     d->damping = damping;
-    return envelope_factor(d->factor, d->first, n);
+    return linear_cholesky(d->factor, d->first, n);
 }
 
 /* Returns the decrease that the slope promises for the whole step. */
@@ -63,7 +63,7 @@ static double find_step(Descent *d, const Jet *jet, const double *results) {
         return 0;
     for (size_t i = 0; i < d->n; i++)
         d->trial[i] = d->held[i] ? 0 : -d->gradient[i];
-    envelope_solve(d->trial, d->factor, d->first, d->n);
+    linear_cholesky_solve(d->trial, d->factor, d->first, d->n);
     double longest = 1, promise = 0;
     for (size_t i = 0; i < d->n; i++)
         longest = fmax(longest, fabs(d->trial[i]) / (4 * range_scale(&d->ranges[i], d->point[i])));
@@ -119,7 +119,7 @@ void local_newton(double *point, Evaluator *evaluator) {
                  .factor = space + 4 * n,
                  .first = NEW(size_t, n),
                  .held = NEW(bool, n)};
-    for (size_t k = 0; k < BASE_ITERATIONS + 4 * n && !context_interrupted(evaluator->context); k++) {
+    for (size_t k = 0; k < BASE_ITERATIONS + 4 * n && !evaluator_is_out_of_time(evaluator); k++) {
         const double *const results = evaluator_approximate(evaluator, TAPE_HESSIAN, point);
         const double promise = prepare(&d, jet, results) ? find_step(&d, jet, results) : 0;
         /* Values cannot tell a last small step from none, but the slopes can. */

@@ -141,9 +141,9 @@ static void descend(Descent *d) {
     const size_t n = d->n;
     double reach = 0.05;
     guess_curvature(d);
-    for (size_t k = 0; k < BASE_ITERATIONS + 6 * n && !context_interrupted(d->evaluator->context); k++) {
+    for (size_t k = 0; k < BASE_ITERATIONS + 6 * n && !evaluator_is_out_of_time(d->evaluator); k++) {
         limit_steps(d->minimax, d->problem, d->point, reach);
-        d->evaluator->effort->cost += 3 * minimax_solve(d->minimax, d->curvature, 1e-11);
+        minimax_solve(d->minimax, d->curvature, 1e-11);
         const double promise = promised_fall(d);
         if (!(promise > 1e-14 * fabs(merit(d, d->minimax->values)) + 1e-30) || !search_line(d)) {
             /* A small box makes the weights of inactive terms vanish, and the last step exact. */
@@ -177,7 +177,7 @@ void local_terms(double *point, double *weights, Evaluator *evaluator) {
                  .n = n,
                  .count = count,
                  .point = point,
-                 .minimax = minimax_new(problem->terms, n),
+                 .minimax = minimax_new(evaluator),
                  .trial = space,
                  .moved = space + n,
                  .change = space + 2 * n,
@@ -194,13 +194,13 @@ void local_terms(double *point, double *weights, Evaluator *evaluator) {
 
 void local_weights(double *weights, const double *point, const Interval *box, Evaluator *evaluator) {
     const Problem *const problem = evaluator->problem;
-    Minimax *const minimax = minimax_new(problem->terms, problem->dimension);
+    Minimax *const minimax = minimax_new(evaluator);
     double reach = 1e-9;
     for (size_t i = 0; i < problem->dimension; i++)
         reach = fmax(reach, 16 * interval_width(box[i]) / range_scale(&problem->ranges[i], point[i]));
     limit_steps(minimax, problem, point, fmin(reach, 1));
     if (linearize(minimax, evaluator, point))
-        evaluator->effort->cost += 3 * minimax_solve(minimax, NULL, 1e-11);
+        minimax_solve(minimax, NULL, 1e-11);
     memcpy(weights, minimax->weights, problem->terms->count * sizeof(double));
     minimax_free(minimax);
 }
@@ -208,7 +208,7 @@ void local_weights(double *weights, const double *point, const Interval *box, Ev
 void local_step_inside(double *point, Evaluator *evaluator, double margin) {
     const Problem *const problem = evaluator->problem;
     const size_t n = problem->dimension;
-    Minimax *const minimax = minimax_new(problem->terms, n);
+    Minimax *const minimax = minimax_new(evaluator);
     if (linearize(minimax, evaluator, point)) {
         double reach = 0;
         for (size_t t = problem->terms->first_constraint; t < problem->terms->count; t++) {
@@ -220,7 +220,7 @@ void local_step_inside(double *point, Evaluator *evaluator, double margin) {
                 reach = fmax(reach, minimax->values[t] / size);
         }
         limit_steps(minimax, problem, point, fmin(16 * reach, 1));
-        evaluator->effort->cost += 3 * minimax_solve(minimax, NULL, 1e-3);
+        minimax_solve(minimax, NULL, 1e-3);
         place(point, minimax, problem, point, 1);
     }
     minimax_free(minimax);

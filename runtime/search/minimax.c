@@ -5,9 +5,9 @@
 
 #include <string.h>
 
-#include "runtime/search/quadratic.h"
+#include "runtime/search/linear.h"
 
-enum { MOST_ITERATIONS = 60 };
+enum { MOST_ITERATIONS = 60, OPERATION_COST = 3 };
 static const double PENALTY = 1e4; /* of a constraint, relative to the objective's variation */
 
 /* An inequality, with its slack and multiplier and their next changes. */
@@ -21,6 +21,7 @@ typedef struct {
 } Row;
 
 struct MinimaxWork {
+    Evaluator *evaluator;
     const Terms *terms;
     size_t n, row_count, group_count;
     Row *rows;
@@ -33,10 +34,12 @@ struct MinimaxWork {
 
 typedef struct MinimaxWork Work;
 
-Minimax *minimax_new(const Terms *terms, size_t dimension) {
-    const size_t n = dimension + 1, m = terms->count, rows = 2 * m;
+Minimax *minimax_new(Evaluator *evaluator) {
+    const Terms *const terms = evaluator->problem->terms;
+    const size_t dimension = evaluator->problem->dimension, n = dimension + 1, m = terms->count, rows = 2 * m;
     Work *const w = NEW(Work, 1);
-    *w = (Work){.terms = terms,
+    *w = (Work){.evaluator = evaluator,
+                .terms = terms,
                 .n = dimension,
                 .rows = NEW(Row, rows),
                 .starts = NEW(size_t, m + 1 + n),
@@ -225,9 +228,9 @@ static bool find_changes(Work *w, double target) {
         add_group_to_system(w, g, target);
     for (size_t i = 0; i < n; i++)
         w->matrix[i * n + i] *= 1 + 1e-14;
-    if (!envelope_factor(w->matrix, w->first, n))
+    if (!linear_cholesky(w->matrix, w->first, n))
         return false;
-    envelope_solve(w->change, w->matrix, w->first, n);
+    linear_cholesky_solve(w->change, w->matrix, w->first, n);
     for (size_t g = 0; g < w->group_count; g++) {
         double total = 0, excess = -1;
         for (size_t r = w->starts[g]; r < w->starts[g + 1]; r++) {
@@ -268,7 +271,7 @@ static double advance(Work *w, double target) {
     return length;
 }
 
-size_t minimax_solve(Minimax *minimax, const double *curvature, double accuracy) {
+void minimax_solve(Minimax *minimax, const double *curvature, double accuracy) {
     Work *const w = minimax->work;
     const double scale = load(minimax, curvature);
     const size_t n = w->n, count = w->row_count + 2 * n;
@@ -279,7 +282,7 @@ size_t minimax_solve(Minimax *minimax, const double *curvature, double accuracy)
         for (size_t k = 0; k < count; k++)
             gap += w->pairs[k].slack * w->pairs[k].dual;
         const double target = gap / (double)count * fmax(0.02, 0.7 * (1 - length) * (1 - length));
-        if (!(gap > accuracy * scale) || !find_changes(w, target))
+        if (!(gap > accuracy * scale) || evaluator_is_out_of_time(w->evaluator) || !find_changes(w, target))
             break;
         length = advance(w, target);
     }
@@ -290,6 +293,7 @@ size_t minimax_solve(Minimax *minimax, const double *curvature, double accuracy)
     }
     for (size_t i = 0; i < n; i++)
         minimax->step[i] = w->middle[i] + w->radius[i] * w->position[i];
-    return 4 * w->terms->count * n +
-           iterations * (w->row_count * (n * n / 2 + 4 * n + 20) + n * n * n / 6 + 60 * n);
+    const size_t operations = 4 * w->terms->count * n +
+                              iterations * (w->row_count * (n * n / 2 + 4 * n + 20) + n * n * n / 6 + 60 * n);
+    w->evaluator->effort->cost += OPERATION_COST * operations;
 }

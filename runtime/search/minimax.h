@@ -3,7 +3,7 @@
 #ifndef RIG_SEARCH_MINIMAX_H
 #define RIG_SEARCH_MINIMAX_H
 
-#include "runtime/search/terms.h"
+#include "runtime/search/evaluator.h"
 
 /* Term t is values[t] + slopes[t] . step. A constraint that cannot be met is penalised heavily instead. The
  * caller fills in the first group of fields and reads the second. */
@@ -18,10 +18,11 @@ typedef struct {
     struct MinimaxWork *work;
 } Minimax;
 
-Minimax *minimax_new(const Terms *terms, size_t dimension);
+/* For the evaluator's problem, which has terms. The evaluator counts the work, and must outlive this. */
+Minimax *minimax_new(Evaluator *evaluator);
 void minimax_free(Minimax *minimax);
 /* Adds step' curvature step / 2 to the objective, unless that is NULL. `accuracy` is relative to how much the
- * objective varies over the steps allowed. Returns the number of operations spent. */
-size_t minimax_solve(Minimax *minimax, const double *curvature, double accuracy);
+ * objective varies over the steps allowed. */
+void minimax_solve(Minimax *minimax, const double *curvature, double accuracy);
 
 #endif

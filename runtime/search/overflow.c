@@ -6,14 +6,9 @@
 enum { MOST_COST = 1 << 20, MPFI_COST = 400 /* of one operation */ };
 
 static void enclose_in_mpfi(Interval *results, Worker *worker, TapeKind kind, const Interval *box) {
-    const size_t n = worker->dimension;
     const Jet *const jet = problem_jet(worker->problem, kind);
-    Precise *const values = precise_array_new(n + jet->size, DOUBLE_PRECISION);
-    for (size_t i = 0; i < n; i++)
-        precise_set_interval(&values[i], box[i]);
-    machine_enclose_precise(values + n, worker->evaluator.machines[kind], values, DOUBLE_PRECISION);
-    system_round_results(results, values + n, jet->size);
-    precise_array_free(values, n + jet->size);
+    system_enclose_in_mpfi(results, jet->size, worker->evaluator.machines[kind], box, worker->dimension,
+                           DOUBLE_PRECISION);
     worker->task->effort.cost += MPFI_COST * tape_cost(jet->tape);
 }
 

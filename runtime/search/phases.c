@@ -13,6 +13,7 @@ enum {
     TIDY_BOXES = 4096,
     HOPEFUL_TIDY_BOXES = 1 << 18
 };
+enum { SMALL_BOXES = 1024, SMALL_COST = 100000000 }; /* a search beyond both gives many threads work */
 static const double FIRST_REPORT_SECONDS = 0.1;
 
 static bool user_set_limits(const Search *search) {
@@ -38,7 +39,8 @@ static bool has_stalled(Search *search) {
                       search->options.method == SEARCH_AUTO;
     const bool close = state->best < INFINITY && gap < 1e-2 * fmax(1, fabs(state->best));
     const Goal goal = search_goal(search, state->leader);
-    const double reviews = log(gap / goal_tolerance(&goal, state->best)) / log(fmax(before / gap, 1.001));
+    const double last_gap = fmax(goal_tolerance(&goal, state->best), state->best - goal.ceiling);
+    const double reviews = log(gap / last_gap) / log(fmax(before / gap, 1.001));
     if (!first && flat && close && (double)cost * pow(4, reviews) > (double)ANY_PATIENCE / 2)
         return true;
     return !first && cost > ANY_PATIENCE && state->open.order == ORDER_BEST && !(gap < 0.99 * before);
@@ -68,6 +70,13 @@ static bool fits_in_memory(Search *search, QueueOrder usual) {
     return state->bytes <= limit;
 }
 
+static bool has_outgrown(const Search *search) {
+    bool *const outgrown = search->options.outgrown;
+    if (outgrown && search->state.effort.boxes > SMALL_BOXES && search->state.effort.cost > SMALL_COST)
+        *outgrown = true;
+    return outgrown && *outgrown;
+}
+
 static SearchLimit limit_reached(Search *search, QueueOrder usual) {
     if (context_interrupted(search->context))
         return SEARCH_LIMIT_INTERRUPT;
@@ -75,7 +84,7 @@ static SearchLimit limit_reached(Search *search, QueueOrder usual) {
         return SEARCH_LIMIT_NONE;
     if (search_is_out_of_time(search))
         return SEARCH_LIMIT_TIME;
-    if (search->state.effort.boxes + 2 > search->options.limits.boxes)
+    if (search->state.effort.boxes + 2 > search->options.limits.boxes || has_outgrown(search))
         return SEARCH_LIMIT_BOXES;
     if (!fits_in_memory(search, usual))
         return SEARCH_LIMIT_MEMORY;

@@ -2,6 +2,8 @@
 
 #include <float.h>
 
+#include "runtime/search/summands.h"
+
 static Interval face_at(const Number *end) {
     return number_is_infinite(end) ? INTERVAL_EMPTY : number_to_interval(end);
 }
@@ -44,11 +46,8 @@ static bool holds_data(const Node *node) {
 
 /* The objective and then the constraints. The caller frees the array. */
 static NodeId *level_roots(const Problem *problem) {
-    const Model *const model = problem->model;
-    NodeId *const roots = NEW(NodeId, model->constraints.count + 1);
+    NodeId *const roots = model_roots(problem->model).items;
     roots[0] = problem->objective;
-    for (size_t j = 0; j < model->constraints.count; j++)
-        roots[j + 1] = model->constraints.items[j];
     return roots;
 }
 
@@ -111,11 +110,9 @@ void problem_free(Problem *problem) {
     if (!problem)
         return;
     for (size_t kind = 0; kind < TAPE_KINDS; kind++)
-        if (problem->jets[kind])
-            jet_free(problem->jets[kind]);
+        jet_free(problem->jets[kind]);
     for (size_t kind = 0; kind < CONTRACT_KINDS; kind++)
-        if (problem->contractors[kind])
-            contractor_free(problem->contractors[kind]);
+        contractor_free(problem->contractors[kind]);
     if (problem->likelihood)
         likelihood_free(problem->likelihood);
     terms_free(problem->terms);

@@ -305,10 +305,7 @@ static void conclude(Pruner *pruner) {
         result->limit = isinf(lower)            ? SEARCH_LIMIT_UNBOUNDED
                         : pruner->has_wide_data ? SEARCH_LIMIT_DATA
                                                 : SEARCH_LIMIT_PRECISION;
-    result->status = clusters.count == 0                                     ? SEARCH_INFEASIBLE
-                     : result->limit != SEARCH_LIMIT_NONE                    ? SEARCH_STOPPED
-                     : clusters.count == 1 && result->points.items[0].unique ? SEARCH_UNIQUE
-                                                                             : SEARCH_ENCLOSED;
+    search_set_status(result);
     free(clusters.items);
 }
 

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "runtime/memory.h"
+#include "runtime/search/linear.h"
 
 struct Quadratic {
     size_t dimension, count; /* count: the coordinates in play */
@@ -56,37 +57,6 @@ static size_t later(size_t a, size_t b) {
     return a > b ? a : b;
 }
 
-bool envelope_factor(double *matrix, size_t *first, size_t n) {
-    for (size_t i = 0; i < n; i++) {
-        double *const row = matrix + i * n;
-        for (first[i] = 0; first[i] < i && row[first[i]] == 0;)
-            first[i]++;
-        for (size_t j = first[i]; j <= i; j++) {
-            const double *const other = matrix + j * n;
-            double sum = row[j];
-            for (size_t k = later(first[i], first[j]); k < j; k++)
-                sum -= row[k] * other[k];
-            if (j == i && !(sum > 0 && sum < INFINITY))
-                return false;
-            row[j] = j == i ? sqrt(sum) : sum / other[j];
-        }
-    }
-    return true;
-}
-
-void envelope_solve(double *vector, const double *factor, const size_t *first, size_t n) {
-    for (size_t i = 0; i < n; i++) {
-        for (size_t k = first[i]; k < i; k++)
-            vector[i] -= factor[i * n + k] * vector[k];
-        vector[i] /= factor[i * n + i];
-    }
-    for (size_t i = n; i-- > 0;) {
-        vector[i] /= factor[i * n + i];
-        for (size_t k = first[i]; k < i; k++)
-            vector[k] -= factor[i * n + k] * vector[i];
-    }
-}
-
 /* Scales the Hessian, and takes from the diagonal of its midpoint what its radii could. */
 static bool load(Quadratic *q, const Interval *hessian) {
     const size_t n = q->count;
@@ -114,7 +84,7 @@ static bool factor_with(Quadratic *q, double addition) {
     for (size_t i = 0; i < n; i++)
         q->convex[i * n + i] += addition;
     memcpy(q->factor, q->convex, n * n * sizeof(double));
-    return envelope_factor(q->factor, q->first, n);
+    return linear_cholesky(q->factor, q->first, n);
 }
 
 static void find_spare(Quadratic *q) {
@@ -169,9 +139,10 @@ static bool minimize_on_face(Quadratic *q) {
         for (size_t b = 0; m < n && b <= a; b++)
             q->reduced[a * m + b] = row[q->loose[b]];
     }
-    if (m < n && !envelope_factor(q->reduced, q->reduced_first, m))
+    if (m < n && !linear_cholesky(q->reduced, q->reduced_first, m))
         return false;
-    envelope_solve(q->solution, m < n ? q->reduced : q->factor, m < n ? q->reduced_first : q->first, m);
+    linear_cholesky_solve(q->solution, m < n ? q->reduced : q->factor, m < n ? q->reduced_first : q->first,
+                          m);
     for (size_t a = 0; a < m; a++)
         q->step[q->loose[a]] = q->solution[a];
     return true;

@@ -6,10 +6,6 @@
 #include "runtime/search/affine.h"
 #include "runtime/search/newton.h"
 
-/* In plain doubles, on the lower triangle of n by n matrices; first[i] receives the start of row i. */
-bool envelope_factor(double *matrix, size_t *first, size_t n);
-void envelope_solve(double *vector, const double *factor, const size_t *first, size_t n);
-
 typedef struct Quadratic Quadratic; /* a workspace, for one thread */
 
 Quadratic *quadratic_new(size_t dimension);

@@ -1,314 +1,146 @@
-/* Each end of each parameter's range is a root of the profile: the maximum of the model over the slab beyond
- * a trial value. Newton's method guesses the root. One point just inside it then proves the inner end, and
- * one global search of the slab just outside it proves the outer end. If the guess was wrong, those searches
- * bisect.
- *
- * A direction's coordinate is y = x or y = -x, so that its end is always the largest y. */
+/* The maximum gives a level, and then each end of each parameter's range is found by itself. Threads first
+ * share out the ends, since a small search cannot keep them busy. The ends that prove large are done again in
+ * turn, with all threads in each search. Either way an end comes out the same. */
 #include "runtime/search/region.h"
 
-#include <string.h>
+#include "runtime/par/parallel.h"
+#include "runtime/search/region_end.h"
 
-#include "runtime/search/domain.h"
-#include "runtime/search/stationary.h"
-
-enum { PROFILE_STEPS = 60, SLAB_SEARCHES = 200, RESTARTS = 4 };
+enum {
+    FEW_BOXES = 1024
+}; /* for the maximum; beyond it, the searches for the ends are likely to be large too */
+enum { END_BOXES = 64 };  /* an end takes about so many more than the maximum did */
+enum { BOX_COST = 1500 }; /* beside that of its tapes */
 
 typedef struct {
-    const Model *model;
+    End end;
+    uint64_t boxes;
+    bool is_found;
+} Errand;
+
+/* The work on one model's part. */
+typedef struct {
     RegionResult *result;
     RegionPart *part;
-    const RegionOptions *options;
+    const SearchResult *best;
     Allowance *allowance;
-    Error *error;
-    size_t dimension;
-    Model *lowered;
-    Requirements *requirements;
-    Jet *first, *second;
-    System *system;
-    ZeroProver *prover;
-    Machine *machine; /* of the first jet */
-    Interval *limits, *box, *results;
-    double *mode, *start;
-    bool is_unbounded; /* some range is */
-} Task;
+    Profile profile;
+    Tracer **tracers; /* by thread */
+    Errand *errands;  /* for each parameter, the lower end and the upper */
+    atomic_bool met_large_search;
+} Survey;
 
-typedef struct {
-    size_t k;
-    double sign;
-    double inside;    /* the end seems to be at least this; the part's inner range says what is proved */
-    double outside;   /* it is proved to be at most this */
-    Interval unclear; /* of the trials that no search could decide */
-    double slope;     /* a guess at how fast the profile falls at the end; 0 if there is none */
-} Direction;
-
-typedef enum { SLAB_MISSES, SLAB_MEETS, SLAB_UNCLEAR, SLAB_FAILED } Slab;
-
-static Interval oriented(const Direction *direction, Interval x) {
-    return direction->sign > 0 ? x : interval_neg(x);
+/* From the members that the maximum gave, which are all that the part has until the ends are merged. */
+static End end_new(const Survey *survey, size_t index, bool only_small) {
+    return (End){.parameter = index / 2,
+                 .sign = index % 2 == 0 ? -1 : 1,
+                 .only_small = only_small,
+                 .inner = COPY(survey->part->inner, survey->part->dimension)};
 }
 
-/* While they are being found, the ends of an inner range may be in the wrong order. */
-static void note_member(Task *task, size_t k, Interval x) {
-    task->part->inner[k].lo = fmin(task->part->inner[k].lo, x.hi);
-    task->part->inner[k].hi = fmax(task->part->inner[k].hi, x.lo);
+static void try_end(size_t index, size_t thread, void *shared) {
+    Survey *survey = shared;
+    if (survey->met_large_search)
+        return;
+    Context quiet = *survey->allowance->context;
+    quiet.progress = NULL;
+    quiet.threads = 1;
+    Allowance own = {
+        .limits = survey->allowance->limits, .context = &quiet, .start = survey->allowance->start};
+    Errand *errand = &survey->errands[index];
+    errand->end = end_new(survey, index, true);
+    errand->is_found = tracer_find_end(survey->tracers[thread], &errand->end, &own, &(Error){0});
+    errand->boxes = own.boxes;
+    if (!errand->is_found)
+        survey->met_large_search = true;
 }
 
-static void evaluate_at(Task *task, const double *point) {
-    for (size_t k = 0; k < task->dimension; k++)
-        task->box[k] = interval_point(point[k]);
-    machine_enclose(task->results, task->machine, task->box, 1);
+/* Ends must take turns to spend one limit on boxes, and to meet the other ranks. */
+static size_t threads_for_ends(const Survey *survey) {
+    const Context *context = survey->allowance->context;
+    const size_t count = 2 * survey->part->dimension;
+    const uint64_t cost =
+        count * (END_BOXES + survey->best->boxes) * (BOX_COST + tape_cost(survey->profile.second->tape));
+    if (survey->allowance->limits.boxes < UINT64_MAX || context->ranks || survey->best->boxes > FEW_BOXES ||
+        cost <= THREAD_COST)
+        return 1;
+    return context->threads < count ? context->threads : count;
 }
 
-static bool prove_member(Task *task, const double *point) {
-    for (size_t k = 0; k < task->dimension; k++)
-        if (!interval_contains(task->lowered->parameters.items[k].inner, point[k]))
-            return false;
-    evaluate_at(task, point);
-    if (jet_decoration(task->results) < DECORATION_DEFINED ||
-        !(task->results[JET_VALUE].lo >= task->result->level.hi) ||
-        requirements_hold(task->requirements, task->box) != TRUTH_TRUE)
-        return false;
-    for (size_t k = 0; k < task->dimension; k++)
-        note_member(task, k, task->box[k]);
-    return true;
+static void merge_end(Survey *survey, const End *end) {
+    RegionPart *part = survey->part;
+    *(end->sign > 0 ? &part->outer[end->parameter].hi : &part->outer[end->parameter].lo) = end->outer;
+    for (size_t k = 0; k < part->dimension; k++)
+        part->inner[k] =
+            (Interval){fmin(part->inner[k].lo, end->inner[k].lo), fmax(part->inner[k].hi, end->inner[k].hi)};
+    SearchLimit *limit = &survey->result->limit;
+    if (end->limit != SEARCH_LIMIT_NONE && (*limit == SEARCH_LIMIT_NONE || *limit == SEARCH_LIMIT_STALLED))
+        *limit = end->limit;
 }
 
-/* The gap to aim for: finer than tol asks, where the region is small. */
-static double target_gap(const Task *task, const Direction *direction, double y) {
-    const double reach = fabs(y - direction->sign * task->mode[direction->k]);
-    return fmax(task->options->tol * fmin(fmax(1, fabs(y)), fmax(reach, 0x1p-10 * fabs(y))),
-                0x1p-50 * fabs(y) + 0x1p-100);
-}
-
-static double first_step(Task *task, const Direction *direction, double height) {
-    const Interval *hessian = zero_jacobian_over(task->prover, task->box);
-    const double curvature = hessian ? -interval_mid(hessian[direction->k * (task->dimension + 1)]) : 0;
-    const double fall = -direction->sign * interval_mid(task->results[JET_GRADIENT + direction->k]);
-    const double step = 2 * height / (fall + sqrt(fall * fall + 2 * curvature * height));
-    return step > 0 && step < 1e300 ? step : 0x1p-6 * fmax(1, interval_mag(task->box[direction->k]));
-}
-
-/* Follows the local profile outward from the start to the level, and leaves the start there. Newton's method
- * works on the root of the fall from the top, which is nearly linear. Returns y, or NaN if it fails. */
-static double guess_end(Task *task, Direction *direction) {
-    const size_t k = direction->k, n = task->dimension;
-    const double level = interval_mid(task->result->level), origin = direction->sign * task->start[k];
-    const double end = fmin(oriented(direction, task->limits[k]).hi, direction->outside);
-    evaluate_at(task, task->start);
-    const double top = interval_mid(task->results[JET_VALUE]);
-    if (!(top > level) || !(origin < end))
-        return NAN;
-    Stationary profile = stationary_new(task->start, task->limits, n);
-    profile.holds[k] = HOLD_ALWAYS;
-    Interval bracket = {origin, INFINITY};
-    double y = fmin(origin + first_step(task, direction, top - level), end), found = NAN;
-    for (size_t step = 0;
-         step < PROFILE_STEPS && isfinite(y) && !context_interrupted(task->allowance->context); step++) {
-        memcpy(profile.point, task->start, n * sizeof(double));
-        profile.point[k] = direction->sign * y;
-        const bool settled = stationary_settle(&profile, task->prover, task->limits, NULL, -1);
-        evaluate_at(task, profile.point);
-        const double value = interval_mid(task->results[JET_VALUE]);
-        const double fall = -direction->sign * interval_mid(task->results[JET_GRADIENT + k]);
-        const double depth = sqrt(top - value);
-        double next = y + (sqrt(top - level) - depth) * 2 * depth / fall;
-        const bool arrived =
-            (fall > 0 && depth > 0 && fabs(next - y) <= target_gap(task, direction, y) / 16) ||
-            (y == end && value >= level);
-        if (value >= level || (arrived && settled))
-            memcpy(task->start, profile.point, n * sizeof(double));
-        if (arrived && (settled || value >= level)) {
-            direction->slope = fmax(fall, 0);
-            found = y;
-            break;
-        }
-        *(value >= level ? &bracket.lo : &bracket.hi) = y;
-        if (!(bracket.lo < next && next < bracket.hi))
-            next = isinf(bracket.hi) ? INFINITY : bracket.lo / 2 + bracket.hi / 2;
-        y = fmin(fmin(next, origin + 4 * (y - origin)), end);
-        if (interval_width(bracket) <= target_gap(task, direction, y) / 16) {
-            found = bracket.lo;
-            break;
-        }
-    }
-    stationary_free(&profile);
-    return found;
-}
-
-static SearchOptions slab_options(const Task *task, double margin) {
-    SearchOptions options = search_options_default();
-    options.maximize = true;
-    options.value_only = true;
-    options.limits = allowance_share(task->allowance, 1);
-    if (margin > 0)
-        options.tol = fmax(fmin(options.tol, margin / fmax(1, interval_mag(task->result->level))), 1e-14);
-    return options;
-}
-
-static void take_start(double *start, const Task *task, const SearchPoint *point) {
-    for (size_t k = 0; k < task->dimension; k++)
-        start[k] = fmin(fmax(interval_mid(number_to_interval(point->at[k])), task->limits[k].lo),
-                        task->limits[k].hi);
-}
-
-/* Whether the region has a point at or beyond y. If so, the start becomes the best such point. */
-static Slab search_slab(Task *task, const Direction *direction, double y, bool with_cutoff) {
-    const Parameter *parameter = &task->model->parameters.items[direction->k];
-    Number **ranges = NEW(Number *, task->dimension), *cut = number_from_double(direction->sign * y);
-    ranges[direction->k] =
-        direction->sign > 0 ? number_between(cut, parameter->hi) : number_between(parameter->lo, cut);
-    SearchOptions options = slab_options(task, direction->slope * target_gap(task, direction, y) / 16);
-    options.cutoff = with_cutoff ? task->result->level.lo : NAN;
-    SearchResult found = {0};
-    Slab slab = SLAB_FAILED;
-    if (domain_search(&found, task->model, ranges, task->start, &options, task->allowance, task->error)) {
-        const Interval value = number_to_interval(found.value);
-        slab = found.status == SEARCH_INFEASIBLE || value.hi < task->result->level.lo ? SLAB_MISSES
-               : value.lo > task->result->level.hi                                    ? SLAB_MEETS
-                                                                                      : SLAB_UNCLEAR;
-        if (slab == SLAB_MEETS) {
-            if (direction->sign > 0)
-                note_member(task, direction->k, (Interval){y, INFINITY});
-            else
-                note_member(task, direction->k, (Interval){-INFINITY, -y});
-            if (found.points.count > 0)
-                take_start(task->start, task, &found.points.items[0]);
-            prove_member(task, task->start);
-        }
-        if (found.limit == SEARCH_LIMIT_MEMORY)
-            task->result->limit = found.limit;
-        search_result_clear(&found);
-    }
-    number_release(ranges[direction->k]);
-    number_release(cut);
-    free(ranges);
-    return slab;
-}
-
-/* A trial just outside the guessed end, after an attempt to prove a member just inside it. */
-static double trial_from_guess(Task *task, Direction *direction) {
-    const double y = guess_end(task, direction);
-    if (isnan(y) || requirements_hold(task->requirements, task->box) == TRUTH_FALSE)
-        return NAN;
-    const double gap = target_gap(task, direction, y);
-    if (!prove_member(task, task->start)) {
-        task->start[direction->k] = direction->sign * (y - gap / 4);
-        prove_member(task, task->start);
-    }
-    return y + gap / 4;
-}
-
-/* The middle of a gap that is still too wide, on either side of the unclear trials; NaN if there is none. */
-static double trial_by_bisection(const Task *task, const Direction *direction) {
-    const bool has_unclear = !interval_is_empty(direction->unclear);
-    const Interval gaps[2] = {{has_unclear ? direction->unclear.hi : direction->inside, direction->outside},
-                              {direction->inside, has_unclear ? direction->unclear.lo : direction->inside}};
-    for (size_t i = 0; i < 2; i++) {
-        const double enough = has_unclear ? fmax(target_gap(task, direction, gaps[i].lo) / 4,
-                                                 interval_width(direction->unclear) / 64)
-                                          : target_gap(task, direction, gaps[i].lo);
-        if (interval_width(gaps[i]) > enough)
-            return domain_split_point(gaps[i]);
-    }
-    return NAN;
-}
-
-static bool find_end(Task *task, size_t k, double sign) {
-    Direction direction = {.k = k, .sign = sign, .inside = sign * task->mode[k], .unclear = INTERVAL_EMPTY};
-    direction.outside = oriented(&direction, task->part->outer[k]).hi;
-    const double last = oriented(&direction, task->limits[k]).hi;
-    memcpy(task->start, task->mode, task->dimension * sizeof(double));
-    size_t restarts = 0;
-    bool tried_last = isinf(last); /* a region often reaches the end of a range */
-    Slab slab = SLAB_MEETS;
-    for (size_t round = 0; round < SLAB_SEARCHES && slab != SLAB_FAILED; round++) {
-        if (task->result->limit == SEARCH_LIMIT_NONE)
-            task->result->limit = allowance_check(task->allowance, 0);
-        if (task->result->limit != SEARCH_LIMIT_NONE)
-            break;
-        double y = slab == SLAB_MEETS && restarts++ < RESTARTS ? trial_from_guess(task, &direction) : NAN;
-        direction.inside = fmax(direction.inside, oriented(&direction, task->part->inner[k]).hi);
-        const double middle = trial_by_bisection(task, &direction);
-        if (isnan(middle))
-            break;
-        if (!(direction.inside < y && y < direction.outside) || interval_contains(direction.unclear, y))
-            y = !tried_last && direction.inside < last && last <= direction.outside ? last : middle;
-        y = fmin(y, last);
-        slab = search_slab(task, &direction, y, true);
-        /* On an infinite range, a bound may come only from a proof about the slab's own maximum. */
-        if (slab == SLAB_UNCLEAR && task->is_unbounded && interval_is_empty(direction.unclear))
-            slab = search_slab(task, &direction, y, false);
-        if (slab == SLAB_MISSES)
-            direction.outside = y;
-        else if (slab == SLAB_UNCLEAR)
-            direction.unclear = interval_hull(direction.unclear, interval_point(y));
-        tried_last |= y == last;
-    }
-    *(sign > 0 ? &task->part->outer[k].hi : &task->part->outer[k].lo) = sign * direction.outside;
-    return slab != SLAB_FAILED;
-}
-
-static bool task_init(Task *task) {
-    const size_t n = task->dimension;
-    if (!(task->lowered = model_lower(task->model, task->error)))
-        return false;
-    Graph *graph = task->lowered->graph;
-    const NodeId f = task->lowered->outputs.items[0];
-    if (!(task->first = jet_new(graph, f, n, 1, task->error)) ||
-        !(task->second = jet_new(graph, f, n, 2, task->error)))
-        return false;
-    task->requirements = requirements_new(task->lowered, task->allowance->context);
-    task->system = system_of_gradient(task->first, task->second);
-    task->prover = zero_prover_new(task->system, task->allowance->context);
-    task->machine = machine_new(task->first->tape, task->allowance->context);
-    task->limits = NEW(Interval, 2 * n + task->first->size);
-    task->box = task->limits + n;
-    task->results = task->box + n;
-    task->mode = NEW(double, 2 * n);
-    task->start = task->mode + n;
-    for (size_t k = 0; k < n; k++) {
-        const Parameter *parameter = &task->model->parameters.items[k];
-        task->limits[k] =
-            interval_is_empty(parameter->inner) ? interval_point(parameter->outer.lo) : parameter->inner;
-        task->is_unbounded |= !interval_is_bounded(parameter->outer);
-    }
-    return true;
-}
-
-static void task_free(Task *task) {
-    machine_free(task->machine);
-    zero_prover_free(task->prover);
-    system_free(task->system);
-    requirements_free(task->requirements);
-    jet_free(task->first);
-    jet_free(task->second);
-    model_free(task->lowered);
-    free(task->limits);
-    free(task->mode);
-}
-
-static bool find_part(Task task, const SearchResult *best, bool is_alone) {
-    const Interval value = number_to_interval(best->value), level = task.result->level;
-    RegionPart *part = task.part;
-    const bool has_share = best->status != SEARCH_INFEASIBLE && !(value.hi < level.lo);
-    for (size_t k = 0; k < task.dimension; k++) {
-        part->outer[k] = has_share ? task.model->parameters.items[k].outer : INTERVAL_EMPTY;
-        part->inner[k] = (Interval){INFINITY, -INFINITY};
-    }
+static bool find_ends(Survey *survey, size_t threads, Error *error) {
+    const size_t count = 2 * survey->part->dimension;
+    Errand *errands = survey->errands = NEW(Errand, count);
+    if (threads > 1)
+        parallel_for(threads, count, try_end, survey);
     bool done = true;
-    if (has_share && best->points.count > 0 && interval_is_bounded(level) && (done = task_init(&task))) {
-        for (size_t i = best->points.count; i-- > 0;) {
-            take_start(task.mode, &task, &best->points.items[i]);
-            prove_member(&task, task.mode);
+    for (size_t k = 0; done && k < count; k++) {
+        if (errands[k].is_found) {
+            survey->allowance->boxes += errands[k].boxes;
+            continue;
         }
-        /* A maximiser is in the region, even where no double near it can be shown to be. */
-        for (size_t k = 0;
-             best->status == SEARCH_UNIQUE && (is_alone || value.lo >= level.hi) && k < task.dimension; k++)
-            note_member(&task, k, number_to_interval(best->points.items[0].at[k]));
-        for (size_t k = 0; done && k < 2 * task.dimension; k++)
-            done = find_end(&task, k / 2, k % 2 == 0 ? -1 : 1);
+        free(errands[k].end.inner);
+        errands[k].end = end_new(survey, k, false);
+        done = tracer_find_end(survey->tracers[0], &errands[k].end, survey->allowance, error);
     }
-    task_free(&task);
+    for (size_t k = 0; k < count; k++) {
+        if (done)
+            merge_end(survey, &errands[k].end);
+        free(errands[k].end.inner);
+    }
+    free(errands);
+    return done;
+}
+
+/* Leaves the mode at the best point. */
+static void note_maximisers(Survey *survey) {
+    const SearchResult *best = survey->best;
+    Profile *profile = &survey->profile;
+    for (size_t i = best->points.count; i-- > 0;) {
+        profile_place(profile->mode, profile, &best->points.items[i]);
+        tracer_prove_member(survey->tracers[0], survey->part->inner, profile->mode);
+    }
+    /* A maximiser is in the region, even where no double near it can be shown to be. */
+    const bool is_member =
+        survey->result->part_count == 1 || number_to_interval(best->value).lo >= profile->level.hi;
+    for (size_t k = 0; best->status == SEARCH_UNIQUE && is_member && k < profile->dimension; k++)
+        inner_note(&survey->part->inner[k], number_to_interval(best->points.items[0].at[k]));
+}
+
+static bool trace_part(Survey *survey, Error *error) {
+    const size_t threads = threads_for_ends(survey);
+    survey->tracers = NEW(Tracer *, threads);
+    for (size_t thread = 0; thread < threads; thread++)
+        survey->tracers[thread] = tracer_new(&survey->profile, survey->allowance->context);
+    note_maximisers(survey);
+    const bool done = find_ends(survey, threads, error);
+    for (size_t thread = 0; thread < threads; thread++)
+        tracer_free(survey->tracers[thread]);
+    free(survey->tracers);
+    return done;
+}
+
+static bool find_part(Survey *survey, const Model *model, double tol, Error *error) {
+    const Interval value = number_to_interval(survey->best->value), level = survey->result->level;
+    const bool has_share = survey->best->status != SEARCH_INFEASIBLE && !(value.hi < level.lo);
+    for (size_t k = 0; k < survey->part->dimension; k++) {
+        survey->part->outer[k] = has_share ? model->parameters.items[k].outer : INTERVAL_EMPTY;
+        survey->part->inner[k] = (Interval){INFINITY, -INFINITY};
+    }
+    if (!has_share || !interval_is_bounded(level))
+        return true;
+    const bool done = profile_init(&survey->profile, model, level, tol, error) && trace_part(survey, error);
+    profile_clear(&survey->profile);
     return done;
 }
 
@@ -375,14 +207,9 @@ static ROUNDED bool find_region(RegionResult *result, const Model *const *models
     for (size_t i = 0; done && i < count; i++) {
         const size_t n = models[i]->parameters.count;
         result->parts[i] = (RegionPart){n, NEW(Interval, n), NEW(Interval, n)};
-        const Task task = {.model = models[i],
-                           .result = result,
-                           .part = &result->parts[i],
-                           .options = options,
-                           .allowance = allowance,
-                           .error = error,
-                           .dimension = n};
-        done = find_part(task, &bests[i], count == 1);
+        Survey survey = {
+            .result = result, .part = &result->parts[i], .best = &bests[i], .allowance = allowance};
+        done = find_part(&survey, models[i], options->tol, error);
     }
     for (size_t i = 0; i < count; i++) {
         if (result->limit == SEARCH_LIMIT_NONE)

@@ -8,9 +8,8 @@ enum {
     ROUND_SHARE = 8, /* a round is one part in this many of all the boxes before it */
     MOST_TASKS = 256,
     MOST_GENERATIONS = 8,
-    BATCH_COST = 400000,   /* beyond this, a larger batch gains nothing */
-    TASK_COST = 2000000,   /* makes the queue's own work negligible */
-    THREAD_COST = 1500000, /* of a round that is worth starting threads for */
+    BATCH_COST = 400000, /* beyond this, a larger batch gains nothing */
+    TASK_COST = 2000000, /* makes the queue's own work negligible */
 };
 
 typedef struct {

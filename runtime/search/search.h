@@ -37,6 +37,8 @@ typedef struct {
     double within;   /* keep every local optimum this close to the best; 0 for none, infinite for all */
     double cutoff;   /* unless NaN, points with a worse value count as outside the domain */
     bool value_only; /* stop at `tol`, without telling optima apart, proving them unique or shrinking them */
+    /* Optional. A search that grows large enough to keep many threads busy then sets this, and stops. */
+    bool *outgrown;
     SearchLimits limits;
     struct Checkpoint *checkpoint; /* optional; opened for these models and options */
     size_t part; /* set within a search: which independent part of a sum, from 1, or 0 for the whole */
@@ -65,9 +67,9 @@ typedef struct {
 typedef struct {
     SearchStatus status;
     SearchLimit limit;
-    bool
-        best_of_each; /* `within` gave each close model's own optimum; ruling out lesser ones cost too much */
-    Number *value;    /* empty if infeasible */
+    /* `within` gave each close model's own optimum, since ruling out lesser ones cost too much. */
+    bool best_of_each;
+    Number *value;              /* empty if infeasible */
     ARRAY(SearchPoint) points;  /* best first */
     ARRAY(SearchBox) remaining; /* the boxes that the clusters are made of */
     uint64_t boxes;
@@ -86,6 +88,8 @@ bool search_optimize(SearchResult *result, const Model *const *models, size_t mo
 void search_result_clear(SearchResult *result);
 void search_point_clear(SearchPoint *point);
 
+/* Of an optimisation, from its value, its points and its limit. */
+void search_set_status(SearchResult *result);
 /* As a script sees it: "unique", "enclosed", "stopped" or "infeasible". */
 const char *search_status_name(SearchStatus status);
 

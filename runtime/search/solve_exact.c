@@ -1,6 +1,7 @@
 /* Rounding cannot tell a root on the edge of the domain from one just outside it, but rational arithmetic
  * can. */
 #include "runtime/search/solver.h"
+#include "runtime/search/summands.h"
 
 enum { FRACTION_TERMS = 40 };
 
@@ -49,9 +50,7 @@ static Number *evaluate_node(const Node *node, Number *const *values, Number *co
 
 static bool is_root(const Model *model, Number *const *point) {
     const size_t outputs = model->outputs.count, root_count = outputs + model->constraints.count;
-    NodeId *roots = NEW(NodeId, root_count);
-    for (size_t k = 0; k < root_count; k++)
-        roots[k] = k < outputs ? model->outputs.items[k] : model->constraints.items[k - outputs];
+    NodeId *roots = model_roots(model).items;
     size_t count = 0;
     NodeId *nodes = graph_reachable(&count, model->graph, roots, root_count);
     Number **values = NEW(Number *, graph_size(model->graph));

@@ -94,6 +94,7 @@ Worker *search_worker(Search *search, size_t thread, size_t model) {
 Evaluator *search_evaluator(Search *search, size_t model) {
     Evaluator *const evaluator = &search_worker(search, 0, model)->evaluator;
     evaluator->effort = &search->state.effort;
+    evaluator->deadline = search->deadline;
     return evaluator;
 }
 
@@ -155,6 +156,5 @@ double search_lower_bound(const Search *search) {
 }
 
 bool search_is_out_of_time(const Search *search) {
-    return context_interrupted(search->context) ||
-           (search->deadline < INFINITY && context_now() > search->deadline);
+    return is_out_of_time(search->context, search->deadline);
 }

@@ -27,9 +27,8 @@ typedef struct {
     size_t leader; /* the model that gave `best` */
     Effort effort;
     Tuning tuning;
-    uint64_t local_cost; /* the part of the effort that went into local searches */
-    uint32_t
-        local_share; /* they may take one part in this many, unless they have a better point to start from */
+    uint64_t local_cost;  /* the part of the effort that went into local searches */
+    uint32_t local_share; /* they may take one part in this many, or more from a better point */
     uint64_t phase_began; /* the cost by then */
     uint64_t next_review; /* the cost at which to see whether the search has stalled */
     double reviewed_gap;
@@ -83,8 +82,6 @@ void search_finish(SearchResult *result, Search *search);
 /* The precision at which the options can be met. */
 Precision search_precision(const SearchOptions *options, const Context *context);
 bool search_meets_tol(const Number *value, double tol, Precision precision);
-/* From the points and the limit. */
-void search_set_status(SearchResult *result);
 
 enum { FEW_MODELS = 8 }; /* are prepared faster than a thread starts */
 

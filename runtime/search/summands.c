@@ -68,6 +68,15 @@ void summands_collect(Summands *summands, Graph *graph, Summand whole, NodeTest 
     free(pending.items);
 }
 
+NodeList model_roots(const Model *model) {
+    NodeList roots = {0};
+    for (size_t k = 0; k < model->outputs.count; k++)
+        ARRAY_PUSH(roots, model->outputs.items[k]);
+    for (size_t j = 0; j < model->constraints.count; j++)
+        ARRAY_PUSH(roots, model->constraints.items[j]);
+    return roots;
+}
+
 Interval enclose_on_ranges(const Model *model, NodeId id, const Context *context) {
     const Node *const node = graph_node(model->graph, id);
     if (node->kind == NODE_CONSTANT)

@@ -25,6 +25,8 @@ void summands_collect(Summands *summands, Graph *graph, Summand whole, NodeTest 
 Summand summand_of(Graph *graph, NodeId node);
 NodeId summand_node(Graph *graph, Summand summand);
 
+/* The outputs and then the constraints. The caller frees the items. */
+NodeList model_roots(const Model *model);
 /* The plain enclosure of a node along no axis, over all of the model's ranges. */
 Interval enclose_on_ranges(const Model *model, NodeId id, const Context *context);
 /* Fills in copies[id] for ascending nodes that include their own operands, with the parameters given new

@@ -1,4 +1,3 @@
-/* Both kinds of system lay out their results as a jet does, with F in the gradient's place. */
 #include "runtime/search/system.h"
 
 #include <string.h>
@@ -99,16 +98,6 @@ const Tape *system_jacobian_tape(const System *system) {
     return system->second ? system->second->tape : system->jacobian;
 }
 
-size_t system_residual_offset(const System *system) {
-    (void)system;
-    return JET_GRADIENT;
-}
-
-bool system_is_defined(const System *system, const Interval *results) {
-    (void)system;
-    return jet_decoration(results) >= DECORATION_DEFINED;
-}
-
 bool system_is_lipschitz(const System *system, const Interval *results) {
     return jet_decoration(results) >= (system->second ? DECORATION_SMOOTH : DECORATION_LIPSCHITZ);
 }
@@ -143,4 +132,16 @@ void system_round_results(Interval *results, const Precise *precise, size_t coun
                            mpfr_sgn(&precise[k].left) > 0;
         results[k] = holds ? interval_point(1) : precise_to_interval(&precise[k]);
     }
+}
+
+void system_enclose_in_mpfi(Interval *results, size_t count, Machine *machine, const Interval *box,
+                            size_t dimension, Precision precision) {
+    Precise *const arguments = precise_array_new(dimension, DOUBLE_PRECISION);
+    Precise *const precise = precise_array_new(count, precision);
+    for (size_t k = 0; k < dimension; k++)
+        precise_set_interval(&arguments[k], box[k]);
+    machine_enclose_precise(precise, machine, arguments, precision);
+    system_round_results(results, precise, count);
+    precise_array_free(arguments, dimension);
+    precise_array_free(precise, count);
 }

@@ -16,14 +16,11 @@ System *system_of_gradient(const Jet *first, const Jet *second);
 void system_free(System *system);
 size_t system_dimension(const System *system);
 
-/* Each tape gives F and its guards; the Jacobian's gives the derivatives too. */
+/* Each tape lays out its results as a jet does, with F in the gradient's place. The Jacobian's gives the
+ * derivatives too. */
 const Tape *system_residual_tape(const System *system);
 const Tape *system_jacobian_tape(const System *system);
-/* Where F's entries start among one box's results, on either tape. */
-size_t system_residual_offset(const System *system);
-/* From one box's results on either tape: whether the function is defined on all of the box, and whether F is
- * Lipschitz there, as a Newton step needs. */
-bool system_is_defined(const System *system, const Interval *results);
+/* From one box's results on either tape: whether F is Lipschitz there, as a Newton step needs. */
 bool system_is_lipschitz(const System *system, const Interval *results);
 /* Write out the full matrix, a row for each equation, from one box's results on the Jacobian's tape. */
 void system_jacobian(Interval *matrix, const System *system, const Interval *results);
@@ -31,5 +28,8 @@ void system_jacobian_approximate(double *matrix, const System *system, const dou
 
 /* One box's results in MPFI, on a jet's tape or either of a system's, as doubles with the same decoration. */
 void system_round_results(Interval *results, const Precise *precise, size_t count);
+/* Runs such a tape in MPFI on a box of doubles, and rounds its results likewise. */
+void system_enclose_in_mpfi(Interval *results, size_t count, Machine *machine, const Interval *box,
+                            size_t dimension, Precision precision);
 
 #endif

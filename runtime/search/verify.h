@@ -32,9 +32,6 @@ typedef struct {
     double distance;
 } Verification;
 
-/* Of a coordinate at x: a hundredth of its size, and at least a thousandth. */
-double verify_default_radius(double x);
-
 /* `at` has a bounded number or interval for each parameter; the stationary point is sought within the radius
  * of it, in every coordinate. A NaN radius stands for the default. The model has one output, need not be
  * lowered and is not changed. False if it has no interval form. Sets the rounding mode. */

@@ -12,7 +12,7 @@ Worker *worker_new(Problem *problem, const Context *context) {
     Worker *const worker = NEW(Worker, 1);
     worker->problem = problem;
     worker->dimension = n;
-    worker->evaluator = (Evaluator){.problem = problem, .context = context};
+    worker->evaluator = (Evaluator){.problem = problem, .context = context, .deadline = INFINITY};
     worker->ends =
         memory_resize(NULL, 5 * room + 5 * n + problem->model->constraints.count + 1, sizeof(Interval));
     worker->probes = worker->ends + room;
@@ -36,15 +36,12 @@ void worker_free(Worker *worker) {
     if (worker->likelihood)
         likelihood_worker_free(worker->likelihood);
     for (size_t kind = 0; kind < CONTRACT_KINDS; kind++)
-        if (worker->contractors[kind])
-            contractor_worker_free(worker->contractors[kind]);
+        contractor_worker_free(worker->contractors[kind]);
     growth_free(worker->growth);
     minimax_free(worker->minimax);
     quadratic_free(worker->quadratic);
-    if (worker->newton)
-        newton_free(worker->newton);
-    if (worker->definite)
-        definite_free(worker->definite);
+    newton_free(worker->newton);
+    definite_free(worker->definite);
     free(worker->trials[0].center);
     while (worker->spare_count > 0)
         free(worker->spares[--worker->spare_count]);
@@ -304,11 +301,11 @@ void worker_run(Worker *worker, Task *task) {
     BoxList parked = {0};
     worker->task = task;
     worker->evaluator.effort = &task->effort;
+    worker->evaluator.deadline = task->deadline;
     while (task->boxes.count > 0 && task->effort.boxes + 2 <= task->budget) {
         const uint64_t left = task->budget - task->effort.boxes;
         run_batch(worker, &parked, left < task->batch_size ? left : task->batch_size);
-        if (context_interrupted(worker->evaluator.context) ||
-            (task->deadline < INFINITY && context_now() > task->deadline))
+        if (evaluator_is_out_of_time(&worker->evaluator))
             break;
     }
     for (size_t k = 0; k < parked.count; k++)

@@ -103,7 +103,7 @@ Worker *worker_new(Problem *problem, const Context *context);
 void worker_free(Worker *worker);
 void worker_run(Worker *worker, Task *task);
 
-/* ---- For the tests ---- */
+/* ---- What the tests on boxes share ---- */
 
 typedef bool TrialFilter(Worker *worker, const Trial *trial);
 

@@ -164,7 +164,8 @@ static void choose_function(Proof *proof) {
         return;
     proof->own = (Evaluator){.problem = proof->zone->lagrangian,
                              .context = proof->objective->context,
-                             .effort = proof->objective->effort};
+                             .effort = proof->objective->effort,
+                             .deadline = proof->objective->deadline};
     proof->smooth = &proof->own;
     proof->size += proof->active.count;
 }
@@ -189,9 +190,10 @@ static ZoneOutcome attempt(Zone *zone, Evaluator *evaluator, const ZoneRequest *
     proof.trial = proof.slopes + size;
     proof.hessian = proof.trial + size;
     proof.matrix = proof.hessian + size * size;
-    proof.strengths = NEW(double, 3 * size);
+    proof.strengths = NEW(double, 4 * size);
     proof.point = proof.strengths + size;
     proof.radii = proof.point + size;
+    proof.scratch = proof.radii + size;
     proof.curved = NEW(uint32_t, size);
     proof.quadratic = quadratic_new(n);
     for (size_t i = 0; i < size; i++)
@@ -199,8 +201,7 @@ static ZoneOutcome attempt(Zone *zone, Evaluator *evaluator, const ZoneRequest *
 
     const ZoneOutcome outcome = prove(&proof);
 
-    if (proof.definite)
-        definite_free(proof.definite);
+    definite_free(proof.definite);
     quadratic_free(proof.quadratic);
     free(proof.curved);
     free(proof.strengths);

@@ -1,8 +1,6 @@
 /* A zone is a region of the ranges in which exactly one point of the domain has the least value. That point
  * is a local minimum of the whole problem, and lies in the zone's tiny core. A search drops the boxes in a
- * zone.
- *
- * A zone can be proved again from its core and region alone, so those are all that a saved search needs. */
+ * zone. */
 #ifndef RIG_SEARCH_ZONE_H
 #define RIG_SEARCH_ZONE_H
 

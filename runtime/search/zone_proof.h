@@ -20,6 +20,7 @@ typedef struct {
     Interval *slopes;  /* on the seed */
     double *strengths; /* for each face and multiplier; negative for a weak face */
     double *point, *radii;
+    double *scratch; /* `size` numbers, for use inside one function */
     Interval *trial, *hessian, *matrix;
     uint32_t *curved; /* the coordinates in which the latest trial had to be convex */
     size_t curved_count;
@@ -28,6 +29,7 @@ typedef struct {
     Definite *definite;
 } Proof;
 
+/* The face that x touches, if any. */
 Side zone_side_of(const Range *range, Interval x);
 /* Lists the free coordinates, and moves the others to their faces. */
 Coordinates proof_list_free(Proof *proof);

@@ -13,7 +13,7 @@ static bool matrix_is_positive(Proof *proof) {
     const Coordinates curved = {proof->curved, proof->curved_count};
     const size_t n = proof->n;
     proof->smooth->effort->cost += COST_SCALAR * n * n * (n <= DENSE_DIMENSION ? n : 4);
-    double *const evening = proof->point;
+    double *const evening = proof->scratch;
     for (size_t k = 0; k < curved.count; k++) {
         const size_t i = curved.indices[k];
         evening[i] = 1 / sqrt(proof->matrix[i * n + i].lo);
@@ -41,7 +41,9 @@ bool proof_find_stiffness(double *stiffness, Proof *proof) {
     for (size_t i = 0; i < n; i++)
         diagonal[i] = proof->matrix[i * n + i];
     bool found = false, positive = true;
-    for (int exponent = -4; exponent >= -34 && positive && !found; exponent -= 6) {
+    for (int exponent = -4;
+         exponent >= -34 && positive && !found && !evaluator_is_out_of_time(proof->objective);
+         exponent -= 6) {
         for (size_t k = 0; k < proof->curved_count; k++) {
             const size_t i = proof->curved[k];
             stiffness[i] = ldexp(diagonal[i].lo, exponent);
@@ -89,7 +91,7 @@ static bool add_residual(Proof *proof, size_t k, Interval residual) {
     const double weight = penalty(proof, proof->strengths[k], interval_mag(residual));
     if (interval_is_empty(residual) || !ends_are_bounded(gradient, n))
         return false;
-    double *const middle = proof->point, error = 0;
+    double *const middle = proof->scratch, error = 0;
     for (size_t i = 0; i < n; i++) {
         middle[i] = interval_mid(gradient[i]);
         error += interval_mag(interval_offset(gradient[i], middle[i])) * proof->radii[i];
@@ -119,7 +121,7 @@ const Interval *proof_allow_for_other_minima(Proof *proof, const Interval *resul
     const Zone *const zone = proof->zone;
     const size_t n = proof->n, count = proof->size - n;
     const Coordinates free = {zone->free, zone->free_count - count};
-    double *const strengths = proof->point;
+    double *const strengths = proof->scratch;
     if (!active_is_complete(&proof->active, proof->objective, proof->trial, true) ||
         !active_widen_multipliers(proof->trial + n, count, results + JET_GRADIENT, proof->hessian,
                                   proof->size, free) ||
@@ -192,7 +194,7 @@ static bool try_region(Proof *proof, double scale) {
         proof->trial[i] =
             interval_intersect(cover ? interval_hull(around, cover[i]) : around, proof->ranges[i].outer);
     }
-    if (!trial_holds(proof))
+    if (evaluator_is_out_of_time(proof->objective) || !trial_holds(proof))
         return false;
     memcpy(proof->zone->region, proof->trial, proof->n * sizeof(Interval));
     return true;

@@ -101,6 +101,33 @@ def test_threads_change_nothing():
     assert values(script, "--threads", 1) == values(script, "--threads", 3)
 
 
+def test_threads_find_the_same_roots():
+    script = """
+    print solve {sin(3 * x) * cos(y) - x / 40, sin(3 * y) + x * y / 900} over x in [-12, 12], y in [-12, 12]
+    print solve {sin(x + y) - 1/3, sin(x - y) - 1/5} over x in [-99, 99], y in [-99, 99] with boxes = 3000
+    print solve {(x^2 + y^2 - 1) * (x - 3), (x^2 + y^2 - 1) * (y - 2)} over x in [-5, 5], y in [-5, 5]
+    """
+    alone = values(script, "--threads", 1)
+    assert [result["status"] for result in alone] == ["unique", "stopped", "enclosed"]
+    assert alone == values(script, "--threads", 3)
+
+
+def test_threads_find_the_same_region():
+    """Threads share out the ends of the first. Those of the second need large searches, and are done again in turn."""
+    script = """
+    let xs = {sin(k) + 2 for k in 1:2000}
+    print region sum(-log(s) - log1p(((x - mu) / s)^2) for x in xs) over mu in [0, 4], s in [0.1, 3]
+    model ripples
+      param t[8] in [-3, 3]
+      return -sum(t^2) * (2 + cos(4 * sum(t) + prod(t)))
+    end
+    print region ripples
+    """
+    alone = values(script, "--threads", 1)
+    assert [result["status"] for result in alone] == ["enclosed", "enclosed"]
+    assert alone == values(script, "--threads", 3)
+
+
 def test_every_kernel_agrees():
     for kernel in "portable", "mpfi":
         [result] = values(CLASSIC + "minimize camel", "--kernel", kernel)

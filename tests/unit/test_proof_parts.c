@@ -174,9 +174,9 @@ TEST(linear, solves_inverts_and_diagonalises) {
         for (size_t k = 0; k < COUNT_OF(copies); k++)
             memcpy(copies[k], matrix, n * n * sizeof *matrix);
         CHECK(linear_invert(inverse, copies[0], n) && linear_solve(solved[0], copies[1], n) &&
-                  linear_cholesky(copies[2], n),
+                  linear_cholesky(copies[2], NULL, n),
               "a regular matrix was refused");
-        linear_cholesky_solve(solved[1], copies[2], n);
+        linear_cholesky_solve(solved[1], copies[2], NULL, n);
         linear_eigen(values, vectors, copies[3], n);
         for (size_t i = 0; i < n; i++) {
             double errors[4] = {-(i == 0), -(i == 0), -(i == 0), -values[0] * vectors[i]};

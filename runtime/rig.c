@@ -187,6 +187,8 @@ static bool is_offered(Op op) {
 }
 
 static bool make_call(RigModel *model, Request *request) {
+    if (!request->texts[0])
+        return error_set(&model->error, "the name of a function is NULL");
     if (request->operand_count == 2 && strcmp(request->texts[0], "xlogy") == 0) {
         request->made = graph_xlogy(model->model->graph, request->operands[0], request->operands[1]);
         return true;
@@ -216,11 +218,11 @@ static AxisId axis_of_length(RigModel *model, size_t count) {
 }
 
 static bool make_column(RigModel *model, Request *request) {
+    if (request->count == 0 || !request->values)
+        return error_set(&model->error, "a column needs at least one row");
     for (size_t row = 0; row < request->count; row++)
         if (!isfinite(request->values[row]))
             return error_set(&model->error, "entry %zu of a column is not finite", row);
-    if (request->count == 0)
-        return error_set(&model->error, "a column needs at least one row");
     Column *const column = column_new(request->count);
     for (size_t row = 0; row < request->count; row++)
         column_push_double(column, request->values[row]);
@@ -235,8 +237,8 @@ RigNode rig_column(RigModel *model, const double *values, size_t count) {
 
 static bool make_sum(RigModel *model, Request *request) {
     Graph *const graph = model->model->graph;
-    if (request->count == 0)
-        return error_set(&model->error, "a sum needs at least one row");
+    if (request->count == 0 || request->count > INT64_MAX)
+        return error_set(&model->error, "a sum cannot have %zu rows", request->count);
     request->made = graph_row_sum(graph, axis_of_length(model, request->count), request->operands[0],
                                   graph_integer(graph, 1));
     return true;

@@ -105,6 +105,18 @@ TEST(library, reads_only_numbers) {
     rig_model_free(model);
 }
 
+TEST(library, refuses_what_is_missing) {
+    for (size_t k = 0; k < 3; k++) {
+        RigModel *const model = rig_model_new();
+        const RigNode x = rig_parameter(model, "0", "1");
+        const RigNode made = k == 0   ? rig_call(model, NULL, x)
+                             : k == 1 ? rig_column(model, NULL, 3)
+                                      : rig_sum(model, x, SIZE_MAX);
+        CHECK(made == RIG_NO_NODE && rig_error(model), "call %zu", k);
+        rig_model_free(model);
+    }
+}
+
 TEST(library, proves_an_optimum_on_a_constraint) {
     RigModel *const model = rig_model_new();
     const RigNode x = rig_parameter(model, "-2", "2"), y = rig_parameter(model, "-2", "2");

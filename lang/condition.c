@@ -252,7 +252,9 @@ static Value value_equal(Call *call, Value a, Value b) {
 
 static Value lies_between_ends(Call *call, Value x, Value set) {
     Number *const number = value_to_number(set);
-    const Value ends[] = {value_from_number(number_lower(number)), value_from_number(number_upper(number))};
+    Number *lower, *upper;
+    number_true_ends(&lower, &upper, number);
+    const Value ends[] = {value_from_number(lower), value_from_number(upper)};
     Value truth = value_from_boolean(!number_is_empty(number));
     if (truth.boolean && join(&truth, call, value_apply(call, OP_LESS_EQUAL, ends[0], x), true))
         join(&truth, call, value_apply(call, OP_LESS_EQUAL, x, ends[1]), true);

@@ -138,15 +138,16 @@ void number_true_ends(Number **lower, Number **upper, const Number *x) {
     *upper = ends.upper;
 }
 
-/* The hull of the values at those finite corners of the arguments where there is one; NULLs if none has. */
+/* The hull of the values at those corners of the arguments where there is one; NULLs if none has. */
 static Ends corner_values(Op op, Ends a, Ends b, Precision precision) {
     Ends range = {0};
     for (int corner = 0; corner < (op_arity(op) == 1 ? 2 : 4); corner++) {
         const Number *const x = corner & 1 ? a.upper : a.lower;
         const Number *const y = op_arity(op) == 1 ? x : corner & 2 ? b.upper : b.lower;
-        if (number_is_infinite(x) || number_is_infinite(y))
+        const bool is_limit = number_is_infinite(x) || number_is_infinite(y);
+        if (is_limit && op != OP_LOGADDEXP)
             continue;
-        Number *const value = number_apply_plain(op, x, y, precision);
+        Number *const value = number_apply_plain(is_limit ? OP_MAX : op, x, y, precision);
         if (number_is_empty(value))
             number_release(value);
         else
@@ -155,30 +156,58 @@ static Ends corner_values(Op op, Ends a, Ends b, Precision precision) {
     return range;
 }
 
-/* An end of a function's range is its value at a corner, unless the enclosure of the range reaches further,
- * to a turning point or a limit such as 0, 1 or infinity. */
-static Number *true_end(const Number *corner, const Number *range, bool is_upper) {
-    Precise reach;
+/* The part of a range that is within some ulps of one of its ends; empty at an infinite one. */
+static void init_margin(Precise *margin, const Precise *range, mpfr_srcptr end, Precision good_bits) {
+    precise_init(margin, mpfi_get_prec(range));
+    if (mpfr_inf_p(end))
+        return;
+    mpfi_interv_si(margin, -8, 8);
+    mpfi_div_2si(margin, margin, good_bits);
+    mpfi_add_ui(margin, margin, 1);
+    mpfi_mul_fr(margin, margin, end);
+    precise_intersect(margin, margin, range);
+}
+
+static bool is_small_integer(mpfr_srcptr x) {
+    return mpfr_integer_p(x) && mpfr_cmp_si(x, -2) >= 0 && mpfr_cmp_si(x, 2) <= 0;
+}
+
+/* An end of a function's range is its value at a corner, unless the enclosure of the range reaches further.
+ * Then it is a turning point or a limit: infinite, exactly 0, 1 or 2 in size, or else, as pi / 2 is, within
+ * the margin that rounding added. */
+static Number *true_end(const Number *corner, const Number *range, bool is_upper, Precision good_bits) {
+    mpfr_srcptr const outer = number_bound(range, is_upper).binary;
+    Precise reach, margin;
     precise_init(&reach, mpfi_get_prec(&range->precise));
-    number_to_precise(&reach, corner);
-    Number *const outer = is_upper ? number_upper(range) : number_lower(range);
-    const bool is_at_corner =
-        !number_is_infinite(outer) && (is_upper ? mpfr_lessequal_p(&range->precise.right, &reach.right)
-                                                : mpfr_lessequal_p(&reach.left, &range->precise.left));
+    if (corner)
+        number_to_precise(&reach, corner);
+    init_margin(&margin, &range->precise, outer, good_bits);
+    const bool is_near_corner =
+        mpfr_lessequal_p(&reach.left, &margin.right) && mpfr_lessequal_p(&margin.left, &reach.right);
+    Number *end;
+    if (is_upper ? mpfr_lessequal_p(outer, &reach.right) : mpfr_lessequal_p(&reach.left, outer)) {
+        end = number_retain(corner);
+    } else if (mpfr_inf_p(outer) || (!is_near_corner && is_small_integer(outer))) {
+        end = number_from_mpfr(outer);
+    } else {
+        if (is_near_corner)
+            precise_hull(&margin, &margin, &reach);
+        end = number_from_enclosure(&margin, NUMBER_ROUNDED);
+    }
     precise_clear(&reach);
-    if (!is_at_corner)
-        return outer;
-    number_release(outer);
-    return number_retain(corner);
+    precise_clear(&margin);
+    return end;
 }
 
 static Number *function_of_span(Op op, const Number *a, const Number *b, Precision precision) {
     const Ends first = ends_of(a), second = ends_of(b), corners = corner_values(op, first, second, precision);
     Number *const range = number_apply_plain(op, a, b, precision);
-    Number *const span =
-        corners.lower && range->kind == NUMBER_SET && !number_is_empty(range)
-            ? number_from_ends(true_end(corners.lower, range, false), true_end(corners.upper, range, true))
-            : NULL;
+    /* The least value of lgamma is known as a double. */
+    const Precision good_bits = op == OP_LGAMMA ? DOUBLE_PRECISION : precision;
+    Number *const span = range->kind == NUMBER_SET && !number_is_empty(range)
+                             ? number_from_ends(true_end(corners.lower, range, false, good_bits),
+                                                true_end(corners.upper, range, true, good_bits))
+                             : NULL;
     number_release(range);
     ends_release(corners);
     ends_release(first);

@@ -1,5 +1,6 @@
 """Checkpoints, threads and MPI."""
 
+import json
 import os
 import random
 import resource
@@ -268,6 +269,20 @@ def test_ranks_that_disagree_leave_the_first_alone():
     command = [RIG, "--json", "-e", "print (minimize (x - number(args[1]))^2 over x in [0, 9]).at.x, replicate(4, fn(i) = args[1])"]
     done = subprocess.run([*mpirun(1), *command, "3", ":", "-n", "1", *command, "4"], capture_output=True, text=True, timeout=100)
     assert done.returncode == 0 and "went on alone" in done.stderr and "4" not in done.stdout and "3" in done.stdout, done.stderr
+
+
+def test_a_queues_notice_reaches_every_rank():
+    """mpirun passes SIGUSR1 on and waits, whereas after SIGTERM it kills the ranks within a second or two."""
+    search = 'maximize sin(x[1] * x[2] * x[3] * x[4] * x[5]) + sum(cos(40 * x[i] * x[7 - i]) for i in 1:6) over x[6] in [-9, 9] with checkpoint = "saved"'
+    with tempfile.TemporaryDirectory() as folder:
+        launcher = subprocess.Popen([*mpirun(2), RIG, "--json", "--threads", "1", "-e", search + ', method = "textbook", time = 100'], cwd=folder,
+                                    stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+        wait_for_a_save(Path(folder, "saved"), launcher)
+        launcher.send_signal(signal.SIGUSR1)
+        stopped = json.loads(launcher.communicate(timeout=60)[0])
+        assert launcher.returncode == 130 and stopped["status"] == "stopped"
+        [resumed] = values(search + ", boxes = 2", cwd=folder)
+        assert resumed["boxes"] >= stopped["boxes"]
 
 
 def test_a_killed_rank():

@@ -37,7 +37,6 @@ include runtime/tree/treespace.am
 include runtime/io/part.am
 include runtime/par/part.am
 include lang/part.am
-include lang/job.am
 include install.am
 
 check-local: rig$(EXEEXT) unit-tests$(EXEEXT)

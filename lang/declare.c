@@ -238,6 +238,39 @@ static bool require_at_most_zero(Call *call, Value excess, size_t depth) {
     return node != NO_NODE || value_exists(call_from_node(call, node));
 }
 
+static bool holds_infinity(Value list) {
+    bool found = false;
+    if (list.kind == VALUE_LIST && AS_LIST(list)->form == LIST_ITEMS)
+        for (size_t i = 0; i < list_count(list) && !found; i++)
+            found = value_is_infinite(AS_LIST(list)->items[i]);
+    return found;
+}
+
+static bool require_at_most(Call *call, Value less, Value more) {
+    if ((value_is_infinite(more) && value_to_double(more) > 0) ||
+        (value_is_infinite(less) && value_to_double(less) < 0))
+        return true;
+    size_t count = 0, other = 0;
+    const bool by_item = (holds_infinity(less) || holds_infinity(more)) && may_descend(call) &&
+                         value_count(&count, call, value_is_listlike(less) ? less : more) &&
+                         value_count(&other, call, value_is_listlike(more) ? more : less) && count == other;
+    if (!by_item) {
+        const Value excess = value_apply(call, OP_SUB, less, more);
+        const bool succeeded = value_exists(excess) && require_at_most_zero(call, excess, 0);
+        value_release(excess);
+        return succeeded;
+    }
+    bool succeeded = true;
+    for (size_t i = 0; i < count && succeeded; i++) {
+        const Value a = value_is_listlike(less) ? value_item(call, less, i) : value_retain(less);
+        const Value b = value_is_listlike(more) ? value_item(call, more, i) : value_retain(more);
+        succeeded = value_exists(a) && value_exists(b) && require_at_most(call, a, b);
+        value_release(a);
+        value_release(b);
+    }
+    return succeeded;
+}
+
 bool declare_requirement(Frame *frame, const Syntax *condition) {
     if (condition->kind == SYNTAX_AND)
         return declare_requirement(frame, condition->a) && declare_requirement(frame, condition->b);
@@ -245,14 +278,10 @@ bool declare_requirement(Frame *frame, const Syntax *condition) {
     const Value left = recording_allows_effects(&call) ? evaluate(frame, condition->a) : NO_VALUE;
     const Value right = value_exists(left) ? evaluate(frame, condition->b) : NO_VALUE;
     const bool is_upper = condition->relation == RELATION_LESS_EQUAL;
-    const Value less = is_upper ? left : right, more = is_upper ? right : left;
-    const bool is_void = (value_is_infinite(more) && value_to_double(more) > 0) ||
-                         (value_is_infinite(less) && value_to_double(less) < 0);
-    const Value excess = !value_exists(right) ? NO_VALUE
-                         : is_void            ? value_from_integer(0)
-                                              : value_apply(&call, OP_SUB, less, more);
-    const bool succeeded = value_exists(excess) && require_at_most_zero(&call, excess, 0);
-    values_release((Value[]){left, right, excess}, 3);
+    const bool succeeded =
+        value_exists(right) && require_at_most(&call, is_upper ? left : right, is_upper ? right : left);
+    value_release(left);
+    value_release(right);
     return succeeded;
 }
 

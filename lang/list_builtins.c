@@ -182,18 +182,43 @@ static Value index_of(Call *call) {
 }
 BUILTIN(index_of, "index_of", "list, item", "The position of the first equal item, or nothing.")
 
-/* The same for equal values. */
-static uint64_t hash_value(Value value) {
+/* The same for equal values, and for those that may be equal unless `has_interval` gets set. It looks `depth`
+ * lists or records deep, and at the first few items of a list. */
+static uint64_t hash_value(bool *has_interval, Value value, int depth) {
+    enum { HASHED_ITEMS = 64 };
     const uint64_t multiplier = UINT64_C(0x9e3779b97f4a7c15);
     uint64_t hash = 0;
     if (value_is_number(value)) {
         const double lower = value_to_interval(value).lo;
         if (lower != 0 && !isnan(lower))
             memcpy(&hash, &lower, sizeof hash);
+        *has_interval |= !value_is_exact(value) && !value_is_infinite(value);
     }
     for (const char *c = value.kind == VALUE_STRING ? value_string(value) : ""; *c; c++)
         hash = hash * multiplier + (unsigned char)*c;
+    for (size_t i = 0; depth > 0 && value.kind == VALUE_LIST && i < list_count(value) && i < HASHED_ITEMS;
+         i++) {
+        const Value item = list_get(value, i);
+        hash = hash * multiplier + hash_value(has_interval, item, depth - 1);
+        value_release(item);
+    }
+    /* Equal records may have their fields in different orders. */
+    for (size_t i = 0; depth > 0 && value.kind == VALUE_RECORD && i < record_count(value); i++)
+        hash += hash_value(has_interval, record_value(value, i), depth - 1);
     return (hash ^ hash >> 32) * multiplier >> 32;
+}
+
+/* Lists and records that hold intervals share one hash, so that all of them are compared. */
+static int hashed_depth(Value list) {
+    enum { DEPTH = 2 };
+    bool has_interval = false;
+    for (size_t i = 0; i < list_count(list) && !has_interval; i++) {
+        const Value item = list_get(list, i);
+        if (item.kind == VALUE_LIST || item.kind == VALUE_RECORD)
+            hash_value(&has_interval, item, DEPTH);
+        value_release(item);
+    }
+    return has_interval ? 0 : DEPTH;
 }
 
 static int compare_lower_ends(const void *a, const void *b) {
@@ -205,17 +230,13 @@ static int compare_lower_ends(const void *a, const void *b) {
  * reaches furthest among those that start below it. */
 static bool are_surely_distinct(Call *call, const Items *items) {
     Items numbers = {0};
-    bool are_exact = true, succeeded = true, is_equal;
-    for (size_t i = 0; i < items->count; i++) {
-        const Value item = items->items[i];
-        if (value_is_number(item) && !interval_is_empty(value_to_interval(item))) {
-            ARRAY_PUSH(numbers, item);
-            are_exact &= value_is_exact(item);
-        }
-    }
-    if (!are_exact)
+    bool succeeded = true, is_equal;
+    for (size_t i = 0; i < items->count; i++)
+        if (value_is_number(items->items[i]) && !interval_is_empty(value_to_interval(items->items[i])))
+            ARRAY_PUSH(numbers, items->items[i]);
+    if (numbers.count > 0)
         qsort(numbers.items, numbers.count, sizeof *numbers.items, compare_lower_ends);
-    for (size_t i = 1, furthest = 0; i < numbers.count && !are_exact && succeeded; i++) {
+    for (size_t i = 1, furthest = 0; i < numbers.count && succeeded; i++) {
         const Value reaching = numbers.items[furthest], next = numbers.items[i];
         succeeded = condition_decide(&is_equal, call, scalar_compare(call, OP_EQUAL, reaching, next));
         furthest = numbers_compare(OP_LESS, reaching, next) == TRUTH_TRUE ? i : furthest;
@@ -231,17 +252,19 @@ static Value unique(Call *call) {
     const size_t capacity = 2 * list_count(list) + 1;
     size_t *const positions = NEW(size_t, capacity); /* in `items`, from 1 */
     Items items = {0};
-    bool succeeded = true;
+    const int depth = hashed_depth(list);
+    bool succeeded = true, has_interval = false;
     for (size_t i = 0; succeeded && i < list_count(list); i++) {
         const Value item = list_get(list, i);
-        size_t slot = hash_value(item) % capacity;
+        const uint64_t hash = hash_value(&has_interval, item, depth);
+        size_t slot = hash % capacity;
         bool is_equal = false;
         succeeded = interpreter_may_go_on(call);
         if (succeeded && value_is_symbolic(item))
             succeeded = value_exists(call_fail(call, "unique cannot compare what depends on a parameter"));
         for (; succeeded && !is_equal && positions[slot] > 0; slot = (slot + 1) % capacity) {
             const Value known = items.items[positions[slot] - 1];
-            succeeded = hash_value(known) != hash_value(item) ||
+            succeeded = hash_value(&has_interval, known, depth) != hash ||
                         condition_decide(&is_equal, call, value_compare(call, RELATION_EQUAL, known, item));
         }
         if (succeeded && !is_equal) {
@@ -251,7 +274,7 @@ static Value unique(Call *call) {
         value_release(item);
     }
     free(positions);
-    return finish(&items, succeeded && are_surely_distinct(call, &items));
+    return finish(&items, succeeded && (!has_interval || are_surely_distinct(call, &items)));
 }
 BUILTIN(unique, "unique", "list", "The items without repeats, in the order in which they first occur.")
 
@@ -273,6 +296,8 @@ static Value record(Call *call) {
     const char **names = NULL;
     size_t count = 0;
     Value values = NO_VALUE;
+    if (value_is_record(first) && call_has(call, "values") && !value_is_record(call->arguments[1]))
+        return call_fail_type(call, "values", "a record, as the first argument is");
     if (!value_is_record(first) &&
         (!call_strings(&names, &count, call, "names") || !call_list(&values, call, "values") ||
          count != (value_exists(values) ? list_count(values) : 0))) {

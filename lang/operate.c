@@ -53,7 +53,8 @@ static NodeId build(Graph *graph, Op op, NodeId a, NodeId b) {
 }
 
 static Value apply_nodes(Call *call, Op op, Value a, Value b) {
-    if ((op == OP_MIN || op == OP_MAX) && (value_is_infinite(a) || value_is_infinite(b))) {
+    if ((op == OP_MIN || op == OP_MAX || op == OP_LOGADDEXP) &&
+        (value_is_infinite(a) || value_is_infinite(b))) {
         const bool first = value_is_infinite(a);
         if ((value_to_double(first ? a : b) > 0) == (op == OP_MIN))
             return value_retain(first ? b : a);

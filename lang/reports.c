@@ -233,16 +233,38 @@ static Value substitute_all(Call *call, const ModelCell *model, const Value *par
     return result;
 }
 
-/* A report whose `if` is undecided on the box is recorded as a model without parameters, which takes both
- * arms. */
-static Value call_enclosing_choices(Call *call, Value closure) {
+/* Declares a model's parameters in a recording, as if its body had begun there. */
+static void declare_alike(Recording *recording, const ScriptModel *model) {
+    ScriptModel *const script = &recording->cell->script;
+    ARRAY_PUSH(recording->model_calls, recording->call_count++);
+    for (size_t i = 0; i < model->model->parameters.count; i++) {
+        const Parameter *const parameter = &model->model->parameters.items[i];
+        Number *const range = number_between(parameter->lo, parameter->hi);
+        model_add_parameter(script->model, parameter->name, range, NAN);
+        number_release(range);
+    }
+    for (size_t g = 0; g < model->groups.count; g++) {
+        ParameterGroup group = model->groups.items[g];
+        group.name = memory_string(group.name);
+        ARRAY_PUSH(script->groups, group);
+        ARRAY_PUSH(recording->owners, recording->model_calls.items[0]);
+    }
+}
+
+/* Calls a report as the model's body would have: an `if` that is undecided on the box takes both arms, and
+ * another model shares the parameters and gives what it returns. */
+static Value call_recording(Call *call, const ModelCell *model, const Value *parameters, Value closure) {
     Recording recording;
     const Value scratch = recording_open(&recording, call->interpreter, "report");
-    ARRAY_PUSH(recording.model_calls, 0);
+    const size_t groups = model->script.groups.count;
+    declare_alike(&recording, &model->script);
     Value result = call_apply(call, closure, NULL, 0);
     call->interpreter->recording = NULL;
-    if (value_exists(result))
-        value_replace(&result, substitute_all(call, AS_MODEL(scratch), NULL, result));
+    if (value_exists(result) && recording.cell->script.groups.count > groups)
+        value_replace(&result, call_fail(call, "it calls a model whose parameter '%s' this one lacks",
+                                         recording.cell->script.groups.items[groups].name));
+    else if (value_exists(result))
+        value_replace(&result, substitute_all(call, recording.cell, parameters, result));
     recording_close(&recording);
     value_release(scratch);
     return result;
@@ -255,9 +277,13 @@ static Value report_value(Call *call, const ModelCell *model, const Value *param
     Call site = call_at(call->interpreter, AS_FUNCTION(recorded)->syntax);
     const Value closure = substitute_all(&site, model, parameters, recorded);
     Value value = value_exists(closure) ? call_apply(&site, closure, NULL, 0) : NO_VALUE;
-    if (!value_exists(value) && value_exists(closure) && !failure->is_final) {
+    if ((!value_exists(value) || value.kind == VALUE_MODEL) && value_exists(closure) && !failure->is_final) {
         failure_clear(failure);
-        value = call_enclosing_choices(&site, closure);
+        const Value second = call_recording(&site, model, parameters, closure);
+        if (value_exists(second))
+            value_replace(&value, second);
+        else if (value_exists(value))
+            failure_clear(failure); /* a model with parameters of its own stays a model */
     }
     if (value_exists(value) && as_floats)
         value_replace(&value, map_leaves(&(Substitution){.call = &site}, value, round_to_float, false));

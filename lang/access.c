@@ -135,6 +135,8 @@ static Value index_string(Call *call, Value string, Value key) {
     const char *const bytes = value_string(string);
     const size_t length = AS_STRING(string)->length, count = AS_STRING(string)->characters;
     Buffer result = {0};
+    const char *start = bytes; /* of character number `reached` */
+    size_t reached = 0;
     for (size_t i = 0; i < (key.kind == VALUE_LIST ? list_count(key) : 1); i++) {
         const Value index = key.kind == VALUE_LIST ? list_get(key, i) : value_retain(key);
         size_t position;
@@ -144,9 +146,14 @@ static Value index_string(Call *call, Value string, Value key) {
             buffer_free(&result);
             return NO_VALUE;
         }
-        const char *start = bytes + (count == length ? position : 0);
-        for (; count != length && position > 0; position--)
+        if (count == length) {
+            start = bytes + position;
+            reached = position;
+        }
+        for (; reached < position; reached++)
             start += utf8_width(start);
+        for (; reached > position; reached--)
+            start = utf8_start(start - 1);
         buffer_add_bytes(&result, start, utf8_width(start));
     }
     return value_from_buffer(&result);

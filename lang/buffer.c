@@ -96,6 +96,12 @@ size_t utf8_count(const char *bytes, size_t length) {
     return count;
 }
 
+const char *utf8_start(const char *byte) {
+    while (((unsigned char)*byte & 0xc0) == 0x80)
+        byte--;
+    return byte;
+}
+
 size_t utf8_width(const char *bytes) {
     size_t width = 1;
     while (((unsigned char)bytes[width] & 0xc0) == 0x80)

@@ -35,7 +35,9 @@ void buffer_add_names(Buffer *buffer, const char *const *names, size_t count);
 const char *start_of_line(const char *text, const char *place);
 /* How many characters some UTF-8 holds. */
 size_t utf8_count(const char *bytes, size_t length);
-/* How many bytes its first character has. */
+/* Where the character that holds a byte begins. */
+const char *utf8_start(const char *byte);
+/* How many bytes the first character has. */
 size_t utf8_width(const char *bytes);
 
 /* The candidate that `word` is most likely a slip for, or NULL if none is close. */

@@ -94,14 +94,10 @@ bool call_has(const Call *call, const char *name) {
 }
 
 static void describe_briefly(Buffer *buffer, Call *call, Value value) {
-    const size_t start = buffer->length;
-    if (value_is_number(value) || value.kind == VALUE_STRING)
-        show_value(buffer, value, &(Style){6, call_style(call)->precision});
-    if (buffer->length == start || buffer->length - start > 40) {
-        buffer->length = start;
+    if ((!value_is_number(value) && value.kind != VALUE_STRING) ||
+        !show_if_short(buffer, value, &(Style){6, call_style(call)->precision}, 40))
         buffer_add(buffer, value_kind_name(value));
-    }
-    if (value.kind == VALUE_STRING && buffer->bytes[start] == '"')
+    else if (value.kind == VALUE_STRING)
         buffer_add(buffer, ", a string");
 }
 

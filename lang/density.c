@@ -80,10 +80,9 @@ static void show_label(Buffer *buffer, Value models, size_t index, const Style *
             mine.kind == VALUE_TABLE)
             continue;
         Buffer text = {0}, other_text = {0};
-        show_value(&text, mine, style);
-        show_value(&other_text, theirs, style);
-        shown =
-            text.length <= MOST_LABEL_BYTES && strcmp(buffer_string(&text), buffer_string(&other_text)) != 0;
+        show_if_short(&other_text, theirs, style, MOST_LABEL_BYTES);
+        shown = show_if_short(&text, mine, style, MOST_LABEL_BYTES) &&
+                strcmp(buffer_string(&text), buffer_string(&other_text)) != 0;
         if (shown)
             buffer_printf(buffer, " %s", buffer_string(&text));
         buffer_free(&text);

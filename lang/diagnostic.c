@@ -114,19 +114,13 @@ static void add_heading(Buffer *buffer, const Site *site, Severity severity, boo
     add_label(buffer, severity, colour);
 }
 
-static const char *character_start(const char *byte) {
-    while (((unsigned char)*byte & 0xc0) == 0x80)
-        byte--;
-    return byte;
-}
-
 /* The line, or the part of a long one that holds the place, and a mark under the place. */
 static void add_excerpt(Buffer *buffer, const Site *site, Severity severity, bool colour) {
     const char *const place = site->unit->text + site->span.start, *const line = line_start(site);
     const char *const line_end = place + strcspn(place, "\n");
     const bool is_cut = line_end - line > SHOWN_WIDTH && place - line > SHOWN_BEFORE;
-    const char *const start = is_cut ? character_start(place - SHOWN_BEFORE) : line;
-    const char *const end = line_end - start > SHOWN_WIDTH ? character_start(start + SHOWN_WIDTH) : line_end;
+    const char *const start = is_cut ? utf8_start(place - SHOWN_BEFORE) : line;
+    const char *const end = line_end - start > SHOWN_WIDTH ? utf8_start(start + SHOWN_WIDTH) : line_end;
     const char *const mark_end =
         site->unit->text + site->span.end < end ? site->unit->text + site->span.end : end;
     buffer_add(buffer, is_cut ? "\n    ..." : "\n    ");

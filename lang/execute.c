@@ -80,13 +80,11 @@ static void refuse_claim(Frame *frame, const Syntax *statement, const Value side
     if (statement->b)
         show_display(text, message, &interpreter->style);
     for (size_t i = 0; i < 2 && value_exists(sides[i]) && !is_check; i++) {
-        const size_t length = text->length;
-        if ((i == 0 ? statement->a->a : statement->a->b)->kind == SYNTAX_CONSTANT)
-            continue;
-        buffer_printf(text, "; the %s side is ", i == 0 ? "left" : "right");
-        show_value(text, sides[i], &interpreter->style);
-        if (text->length - length > LONGEST_SIDE)
-            text->bytes[text->length = length] = '\0';
+        Buffer side = {0};
+        if ((i == 0 ? statement->a->a : statement->a->b)->kind != SYNTAX_CONSTANT &&
+            show_if_short(&side, sides[i], &interpreter->style, LONGEST_SIDE))
+            buffer_printf(text, "; the %s side is %s", i == 0 ? "left" : "right", side.bytes);
+        buffer_free(&side);
     }
     value_release(message);
 }

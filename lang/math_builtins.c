@@ -212,6 +212,8 @@ static Value interval_set(Call *call) {
     Value result = call->builtin->variant == PART_HULL ? value_from_interval(INTERVAL_EMPTY)
                                                        : value_from_interval(INTERVAL_ENTIRE);
     for (size_t i = 0; i < count && value_exists(result); i++) {
+        if (!interpreter_may_go_on(call))
+            return value_abandon(result);
         const Value item = is_list ? list_get(first, i) : value_retain(call->arguments[i]);
         value_replace(
             &result, value_is_record(item)

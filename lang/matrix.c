@@ -16,6 +16,11 @@ static bool constant_shape(Shape *shape, Call *call, Value value) {
                                is_row ? (uint32_t)list_count(item) : 1};
         if (i == 0)
             *shape = implied;
+        if ((uint64_t)shape->rows * shape->columns > LIST_LIMIT) {
+            value_release(item);
+            return value_exists(call_fail(call, "a matrix may have at most %d entries, not %u by %u",
+                                          LIST_LIMIT, shape->rows, shape->columns));
+        }
         fits = implied.rank == shape->rank && implied.columns == shape->columns && implied.columns > 0;
         for (size_t j = 0; fits && j < implied.columns; j++) {
             const Value entry = is_row ? list_get(item, j) : value_retain(item);

@@ -117,12 +117,9 @@ void show_parameters(Buffer *buffer, const Model *model, Number *const *at, cons
 
 void show_reports(Buffer *buffer, Value reports, const Style *style) {
     for (size_t k = 0; k < record_count(reports); k++) {
-        Buffer text = {0};
-        show_value(&text, record_value(reports, k), style);
-        buffer_printf(buffer, "\n  %s: %s", record_name(reports, k),
-                      text.length <= LONGEST_REPORT ? buffer_string(&text)
-                                                    : "too long to show; see the field report");
-        buffer_free(&text);
+        buffer_printf(buffer, "\n  %s: ", record_name(reports, k));
+        if (!show_if_short(buffer, record_value(reports, k), style, LONGEST_REPORT))
+            buffer_add(buffer, "too long to show; see the field report");
     }
 }
 

@@ -88,10 +88,15 @@ typedef struct {
     Buffer *buffer;
     const Style *style;
     bool json;
+    size_t end;       /* if not 0, a length of the buffer beyond which nothing more is wanted */
     Value deep_value; /* what to go on with on a further stack */
 } Printer;
 
 static void show(Printer *printer, Value value);
+
+static bool has_room(const Printer *printer) {
+    return printer->end == 0 || printer->buffer->length <= printer->end;
+}
 
 static bool is_word(const char *name) {
     for (const char *c = name; *c; c++)
@@ -113,14 +118,14 @@ static void show_field(Printer *printer, size_t index, const char *name, Value v
 static void show_record(Printer *printer, Value record) {
     const bool as_call = !printer->json && record.kind == VALUE_TABLE;
     buffer_add(printer->buffer, as_call ? "table({" : "{");
-    for (size_t i = 0; i < record_count(record); i++)
+    for (size_t i = 0; i < record_count(record) && has_room(printer); i++)
         show_field(printer, i, record_name(record, i), record_value(record, i));
     buffer_add(printer->buffer, as_call ? "})" : "}");
 }
 
 static void show_list(Printer *printer, Value list) {
     buffer_add(printer->buffer, printer->json ? "[" : "{");
-    for (size_t i = 0; i < list_count(list); i++) {
+    for (size_t i = 0; i < list_count(list) && has_room(printer); i++) {
         const Value item = list_get(list, i);
         buffer_add(printer->buffer, i > 0 ? ", " : "");
         show(printer, item);
@@ -222,6 +227,16 @@ void show_value(Buffer *buffer, Value value, const Style *style) {
     show(&(Printer){.buffer = buffer, .style = style}, value);
 }
 
+bool show_if_short(Buffer *buffer, Value value, const Style *style, size_t most) {
+    Buffer text = {0};
+    show(&(Printer){.buffer = &text, .style = style, .end = most}, value);
+    const bool is_short = text.length <= most;
+    if (is_short)
+        buffer_add(buffer, buffer_string(&text));
+    buffer_free(&text);
+    return is_short;
+}
+
 void show_json(Buffer *buffer, Value value, const Style *style) {
     show(&(Printer){.buffer = buffer, .style = style, .json = true}, value);
 }
@@ -267,25 +282,26 @@ static bool has_compound_items(Value list) {
     return first.kind >= VALUE_LIST;
 }
 
+/* For a matrix, or a list of records or trees. */
+static void show_by_lines(Buffer *buffer, Value list, const Style *style) {
+    for (size_t i = 0; i < list_count(list); i++) {
+        const Value item = list_get(list, i);
+        buffer_add(buffer, i == 0 ? "{" : ",\n ");
+        show_value(buffer, item, style);
+        value_release(item);
+    }
+    buffer_add(buffer, "}");
+}
+
 void show_display(Buffer *buffer, Value value, const Style *style) {
-    const size_t start = buffer->length;
     if (value.kind == VALUE_STRING)
         buffer_add(buffer, value_string(value));
     else if (value.kind == VALUE_TABLE && record_count(value) > 0)
         show_table(buffer, value, style);
     else if (result_class(value) && result_class(value)->describe)
         result_class(value)->describe(buffer, value, style);
-    else
+    else if (value.kind != VALUE_LIST || !has_compound_items(value))
         show_value(buffer, value, style);
-    if (value.kind != VALUE_LIST || buffer->length - start <= LINE_WIDTH || !has_compound_items(value))
-        return;
-    /* A matrix, or a list of records or trees, that does not fit in a line gets a line for each item. */
-    buffer->length = start;
-    for (size_t i = 0; i < list_count(value); i++) {
-        const Value item = list_get(value, i);
-        buffer_add(buffer, i == 0 ? "{" : ",\n ");
-        show_value(buffer, item, style);
-        value_release(item);
-    }
-    buffer_add(buffer, "}");
+    else if (!show_if_short(buffer, value, style, LINE_WIDTH))
+        show_by_lines(buffer, value, style);
 }

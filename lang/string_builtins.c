@@ -75,7 +75,7 @@ static Value join(Call *call) {
     for (size_t i = 0; succeeded && i < list_count(list); i++) {
         const Value item = list_get(list, i);
         buffer_add(&text, i > 0 ? separator : "");
-        succeeded = add_displayed(&text, call, item, call_style(call));
+        succeeded = interpreter_may_go_on(call) && add_displayed(&text, call, item, call_style(call));
         value_release(item);
     }
     const Value joined = value_from_buffer(&text);

@@ -186,6 +186,8 @@ typedef struct {
 
 /* As a script would write it; bounds are rounded outward. Strings are quoted. */
 void show_value(Buffer *buffer, Value value, const Style *style);
+/* As show_value, unless that takes more than `most` bytes: then it soon gives up, and adds nothing. */
+bool show_if_short(Buffer *buffer, Value value, const Style *style, size_t most);
 /* As `print` shows it: a string bare, a table in columns, a result as its report. No final line end. */
 void show_display(Buffer *buffer, Value value, const Style *style);
 void show_json(Buffer *buffer, Value value, const Style *style);

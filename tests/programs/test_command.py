@@ -102,6 +102,8 @@ def test_limits_are_refusals():
         ("".join(f"let x{i} = 1\n" for i in range(10**5)), "at most 10000 names"),
         ("model m; param x in [0, 1]; require " + " and ".join(["x <= 1"] * 3000) + "; end", "too long"),
         ("print len(1:10^12)", "at most 100000000 items"),
+        ("transpose(repeat(1:10^5, 10^5))", "at most 100000000 entries"),
+        ("assert fold(1:100, 1, fn(a, i) = {a, a}) == 1", "assertion failed"),
         ("print 10^10^10", "too large"),
         ("print 1e99999999999", "1e99999999999"),
         ("set digits = 10^9", "from 1 to"),

@@ -67,41 +67,27 @@ static bool surely(Op op, Value a, Value b) {
     return numbers_compare(op, a, b) == TRUTH_TRUE;
 }
 
-static bool avoids_zero(Value x) {
-    return surely(OP_LESS, value_from_integer(0), x) || surely(OP_LESS, x, value_from_integer(0));
+/* Domains end at -1, 0 and 1. This is the enclosure in doubles, but off those of them that the number itself
+ * stays clear of, as exp(-1000) does of 0. */
+static Interval for_domain_test(Value x) {
+    Interval ends = value_to_interval(x);
+    for (int edge = -1; edge <= 1; edge++) {
+        if (ends.lo == edge && surely(OP_LESS, value_from_integer(edge), x))
+            ends.lo = nextafter(ends.lo, INFINITY);
+        if (ends.hi == edge && surely(OP_LESS, x, value_from_integer(edge)))
+            ends.hi = nextafter(ends.hi, -INFINITY);
+    }
+    return ends;
 }
 
-/* The functions of one argument that are defined from some whole number on, and perhaps only up to 1. */
-static const struct {
-    Op op;
-    int least;
-    bool ends_at_one, is_closed;
-} DOMAINS[] = {
-    {OP_SQRT, 0, false, true},   {OP_LOG, 0, false, false},    {OP_LOG2, 0, false, false},
-    {OP_LOG10, 0, false, false}, {OP_LGAMMA, 0, false, false}, {OP_LOG1P, -1, false, false},
-    {OP_ASIN, -1, true, true},   {OP_ACOS, -1, true, true},    {OP_ATANH, -1, true, false},
-    {OP_ACOSH, 1, false, true},
-};
-
-/* For the operations that scripts have, except the tangent. */
 static bool is_surely_defined(Op op, Value a, Value b) {
-    const Value zero = value_from_integer(0);
+    const Interval x = for_domain_test(a), y = for_domain_test(b);
     int64_t power;
-    if (op == OP_DIV || op == OP_ATAN2)
-        return avoids_zero(b) || (op == OP_ATAN2 && avoids_zero(a));
     if (op == OP_XLOGY)
-        return surely(OP_LESS, zero, b);
+        return interval_is_in_domain(OP_LOG, y, y);
     if (op == OP_POW && value_to_integer(&power, b))
-        return power >= 0 || avoids_zero(a);
-    if (op == OP_POW)
-        return surely(OP_LESS, zero, a) || (surely(OP_EQUAL, zero, a) && surely(OP_LESS, zero, b));
-    for (size_t i = 0; i < COUNT_OF(DOMAINS); i++) {
-        const Op within = DOMAINS[i].is_closed ? OP_LESS_EQUAL : OP_LESS;
-        if (DOMAINS[i].op == op)
-            return surely(within, value_from_integer(DOMAINS[i].least), a) &&
-                   (!DOMAINS[i].ends_at_one || surely(within, a, value_from_integer(1)));
-    }
-    return true;
+        return interval_is_in_domain(OP_POWN, x, y);
+    return interval_is_in_domain(op, x, y) || (op == OP_POW && x.lo >= 0 && y.lo > 0);
 }
 
 /* Whether the result of an operation on numbers hides that some of what they stand for may lie outside its
@@ -112,10 +98,10 @@ static bool hides_undefined(Op op, Value a, Value b, Value result) {
     if ((value_is_exact(a) && value_is_exact(b)) || value_is_infinite(a) || value_is_infinite(b))
         return false;
     const Interval enclosure = value_to_interval(result);
-    if (value_is_thin(a) && value_is_thin(b))
-        return !interval_is_empty(enclosure) &&
-               (op == OP_TAN ? !interval_is_bounded(enclosure) : !is_surely_defined(op, a, b));
-    return op == OP_TAN ? !(interval_mag(value_to_interval(a)) < 1.5) : !is_surely_defined(op, a, b);
+    const bool are_thin = value_is_thin(a) && value_is_thin(b);
+    if (are_thin && (interval_is_empty(enclosure) || (op == OP_TAN && interval_is_bounded(enclosure))))
+        return false;
+    return !is_surely_defined(op, a, b);
 }
 
 static Value xlogy_numbers(Value x, Value y, Precision precision) {

@@ -153,7 +153,7 @@ static Value index_string(Call *call, Value string, Value key) {
         for (; reached < position; reached++)
             start += utf8_width(start);
         for (; reached > position; reached--)
-            start = utf8_start(start - 1);
+            start = reached == 1 ? bytes : utf8_start(start - 1); /* args need not be valid UTF-8 */
         buffer_add_bytes(&result, start, utf8_width(start));
     }
     return value_from_buffer(&result);

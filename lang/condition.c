@@ -268,9 +268,12 @@ static Value number_in_interval(Call *call, Value x, Value set) {
     const Truth truth = number_is_inside(inner, outer);
     number_release(inner);
     number_release(outer);
-    /* In a model or a report an interval stands for each of its members, and some of them may lie inside. */
-    if ((call->interpreter->recording || call->interpreter->is_reporting) &&
-        (truth == TRUTH_UNDECIDED || (truth == TRUTH_FALSE && !value_is_exact(x) && !value_is_infinite(x))))
+    /* In a model or a report an interval stands for each of its members, and some of them may lie inside. The
+     * empty one stands for an undefined number, which lies neither inside nor outside. */
+    const bool is_open = truth == TRUTH_TRUE
+                             ? interval_is_empty(value_to_interval(x))
+                             : truth == TRUTH_UNDECIDED || (!value_is_exact(x) && !value_is_infinite(x));
+    if (is_open && (call->interpreter->recording || call->interpreter->is_reporting))
         return lies_between_ends(call, x, set);
     if (truth != TRUTH_UNDECIDED)
         return value_from_boolean(truth == TRUTH_TRUE);

@@ -8,6 +8,7 @@ typedef struct {
     Split split;
     uint32_t host; /* the node of x that it would resolve */
     uint32_t group;
+    size_t origin; /* the first sighting that has it */
 } Candidate;
 
 typedef ARRAY(Candidate) Candidates;
@@ -44,7 +45,7 @@ static Candidates find_candidates(uint32_t *seen, const Sighting *sightings, siz
             uint32_t host = parents[x->count + 1 + bits_lowest(split_clade(table, split))];
             while (host < x->count && split_size(x->splits[host]) <= split_size(split))
                 host = parents[host];
-            ARRAY_PUSH(candidates, (Candidate){split, host, 0});
+            ARRAY_PUSH(candidates, (Candidate){split, host, 0, i});
         }
     }
     if (candidates.count > 1)
@@ -54,7 +55,7 @@ static Candidates find_candidates(uint32_t *seen, const Sighting *sightings, siz
 }
 
 /* Numbers the connected sets of conflicts, and returns how many there are. Candidates of different hosts
- * never conflict. In `order`, those that the search has reached come first. */
+ * never conflict, nor do those of one origin. In `order`, those that the search has reached come first. */
 static size_t number_groups(const Candidates *candidates, const SplitTable *table) {
     Candidate **const order = NEW(Candidate *, candidates->count);
     uint32_t group_count = 0;
@@ -65,9 +66,16 @@ static size_t number_groups(const Candidates *candidates, const SplitTable *tabl
             host_end++;
         if (head == reached)
             order[reached++]->group = group_count++;
+        /* Taken in order, the splits of two ladders may each reach just one more. One from anywhere in the
+         * queue reaches a share of all that are left. */
+        const size_t turn = head + (head * 0x9e3779b97f4a7c15u >> 32) % (reached - head);
+        Candidate *const taken = order[turn];
+        order[turn] = order[head];
+        order[head] = taken;
         for (size_t k = reached; k < host_end; k++) {
             Candidate *const other = order[k];
-            if (splits_conflict(table, order[head]->split, other->split)) {
+            if (other->origin != order[head]->origin &&
+                splits_conflict(table, order[head]->split, other->split)) {
                 other->group = order[head]->group;
                 order[k] = order[reached];
                 order[reached++] = other;

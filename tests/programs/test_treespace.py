@@ -115,10 +115,27 @@ def test_interval_lengths_hold_every_choice():
         assert all(holds(enclosure, end) and width(enclosure) < 1 for enclosure in enclosures for end in ends(one))
 
 
-def test_long_ladders():
-    def ladder(leaves):
-        return "(" * (len(leaves) - 1) + f"t{leaves[0]}:1" + "".join(f",t{leaf}:1):1" for leaf in leaves[1:]) + ";"
+def ladder(leaves, inner=1):
+    return "(" * (len(leaves) - 1) + f"t{leaves[0]}:1" + "".join(f",t{leaf}:1):{inner}" for leaf in leaves[1:]) + ";"
 
+
+def test_a_long_ladder_leaves_the_median_at_the_star():
+    leaves = range(10000)
+    done = run("-", input=f'let star = newick("{ladder(leaves, 0)}")\n'
+               f'let m = frechet_median({{star, star, newick("{ladder(leaves)}")}})\n'
+               "print distance(m.tree, star), m.radius < 1e-10")
+    assert done.stdout.split() == ["0", "true"], done.stdout + done.stderr
+
+
+def test_a_leaf_that_moves_the_length_of_a_ladder_collapses_the_mean():
+    leaves = list(range(5000))
+    moved = [0, *leaves[2:-1], 1, leaves[-1]]
+    done = run("-", input=f'let m = frechet_mean({{newick("{ladder(leaves)}"), newick("{ladder(moved)}")}})\n'
+               "print m.tree.edges, m.radius < 1e-10")
+    assert done.stdout.split() == ["5000", "true"], done.stdout + done.stderr
+
+
+def test_long_ladders():
     leaves = list(range(10000))
     swapped = [leaf ^ 1 if 100 <= leaf < 5100 else leaf for leaf in leaves]
     done = run("-", input=f'let a = newick("{ladder(leaves)}"); let b = newick("{ladder(swapped)}")\n'

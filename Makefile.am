@@ -8,7 +8,8 @@ AM_CFLAGS = -std=gnu11 -frounding-math -ffp-contract=off $(KEEP_SIGNS) -fno-math
 ARFLAGS = cr
 
 noinst_LIBRARIES = librig.a
-librig_a_SOURCES = runtime/context.c runtime/context.h runtime/error.c runtime/error.h \
+librig_a_SOURCES = runtime/capacity.c runtime/capacity.h \
+	runtime/context.c runtime/context.h runtime/error.c runtime/error.h \
 	runtime/memory.c runtime/memory.h runtime/bytes.c runtime/bytes.h
 librig_a_LIBADD =
 

@@ -1,6 +1,7 @@
 /* The builtins of tree space, and the reports of means and medians. */
 #include "runtime/tree/treespace.h"
 #include "lang/phylo_values.h"
+#include "runtime/capacity.h"
 
 #define SPACE_PARAMETERS "rooted = false, leaves = true"
 
@@ -69,9 +70,13 @@ BUILTIN(geodesic, "geodesic", "a, b, s, " SPACE_PARAMETERS,
 
 static Value measure_all(Call *call, const Trees *trees, TreeSpace space, bool proved) {
     const size_t count = trees->count;
+    const size_t entry_bytes = sizeof(Value) + (proved ? sizeof(Interval) : sizeof(double));
+    Error error;
+    if (!capacity_allows((double)count * (double)count * (double)entry_bytes, count,
+                         "trees, with a distance for each pair,", "thin the sample", &error))
+        return call_fail(call, "%s", error.message);
     double *const estimates = proved ? NULL : NEW(double, (count * count));
     Interval *const enclosures = proved ? NEW(Interval, (count * count)) : NULL;
-    Error error;
     Value matrix;
     if (!treespace_distance_matrix(estimates, enclosures, trees->items, count, space, call_context(call),
                                    &error))

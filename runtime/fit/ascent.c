@@ -21,6 +21,11 @@ static const double CONSTRAINT_REACH = 0.995, POLE_REACH = 0.9, WARY_REACH = 0.7
 static const double GROWTH = 3, LEAST_DISTANCE = 0.03;
 /* While a step promises more log-likelihood than this, slow progress is no fault of the scores. */
 static const double DISTANT_GAIN = 10;
+/* The gain that the scores promise does not grow with the model's scale, so a large value can hide it
+ * anywhere. Only below this does it show a maximum. */
+static const double SETTLED_SCORES = 1e-6;
+/* A share of a typical size. */
+static const double ESTIMATE_ROUNDING = 1e-14;
 
 typedef struct {
     Ascent *ascent;
@@ -36,6 +41,7 @@ void ascent_init(Ascent *ascent, const Problem *problem) {
     const size_t n = problem->dimension, m = problem->constraint_count;
     *ascent = (Ascent){
         .status = FIT_OUT_OF_ITERATIONS,
+        .unit = 1,
         .at = NEW(double, n),
         .gradient = NEW(double, n),
         .hessian = NEW(double, (n * n)),
@@ -58,15 +64,16 @@ void ascent_clear(Ascent *ascent) {
 bool ascent_measure(Ascent *ascent, const Problem *problem, EvaluationOrder order) {
     const size_t n = problem->dimension;
     const double value = evaluator_run(problem->objective, ascent->at, order);
-    if (!isfinite(value))
+    if (!isfinite(lens_value(ascent->lens, value)))
         return false;
-    ascent->value = value;
+    ascent->model_value = value;
     ascent->order = order;
     memset(ascent->gradient, 0, n * sizeof(double));
     memset(ascent->hessian, 0, n * n * sizeof(double));
     memset(ascent->normals, 0, problem->constraint_count * n * sizeof(double));
     evaluator_add_gradient(ascent->gradient, problem->objective, 1);
     evaluator_add_hessian(ascent->hessian, problem->objective, 1);
+    lens_apply(ascent, n);
     for (size_t j = 0; j < problem->constraint_count; j++) {
         ascent->slacks[j] = -evaluator_run(problem->constraints[j], ascent->at, EVALUATE_HESSIAN);
         evaluator_add_gradient(ascent->normals + j * n, problem->constraints[j], 1);
@@ -141,8 +148,8 @@ static bool set_quadratic(const Climb *climb) {
                             NOISE * (fabs(ascent->value) + NEGLIGIBLE) / (typical * typical));
         allow_for_bound(climb, i);
     }
-    return isfinite(q->dense->dot(q->gradient, q->gradient, n) +
-                    problem->context->kernel->sum(q->matrix, n * n));
+    const Kernel *const kernel = problem->context->kernel;
+    return isfinite(kernel->sum(q->gradient, n) + kernel->sum(q->matrix, n * n));
 }
 
 static void shorten(TrustStep *step, const Climb *climb, double share) {
@@ -211,8 +218,8 @@ static double try_step(TrustStep *step, const Climb *climb) {
     }
     if (isnan(change))
         return NAN;
-    return change +
-           (evaluator_run(climb->problem->objective, climb->trial, EVALUATE_VALUE) - climb->ascent->value);
+    const double value = evaluator_run(climb->problem->objective, climb->trial, EVALUATE_VALUE);
+    return change + (lens_value(climb->ascent->lens, value) - climb->ascent->value);
 }
 
 /* False, with the point as it was, if the derivatives at the trial point are of no use. */
@@ -291,14 +298,50 @@ static bool needs_exact(FitHessian hessian, const double gains[3], size_t iterat
     return gains[0] < noise || (is_slow && (is_late || gains[0] < DISTANT_GAIN));
 }
 
+/* Sets up the first step from a point that has been measured. False if its derivatives are of no use. */
+static bool begin(Climb *climb) {
+    climb->cautious = false;
+    if (!set_quadratic(climb))
+        return false;
+    climb->radius = fmax(trust_natural_radius(&climb->quadratic), 1);
+    return true;
+}
+
+/* The same on the exact Hessian, where the scores lead nowhere or their products overflow. */
+static bool begin_exactly(Climb *climb) {
+    return ascent_measure(climb->ascent, climb->problem, EVALUATE_HESSIAN) && begin(climb);
+}
+
+/* Whether the value is what a perfect fit leaves when the estimates are rounded. */
+static bool is_rounded_zero(const Climb *climb) {
+    const Ascent *const ascent = climb->ascent;
+    const size_t n = climb->problem->dimension;
+    double rounding = 0;
+    for (size_t i = 0; i < n; i++) {
+        const double error = ESTIMATE_ROUNDING * problem_typical(climb->problem, ascent->at, i);
+        if (climb->quadratic.lower[i] < climb->quadratic.upper[i])
+            rounding -= ascent->hessian[i * n + i] * error * error;
+    }
+    return fabs(ascent->value) < rounding;
+}
+
+/* Why no step could be taken. Along a flat ridge steps are damped too, but unlike at a kink no slope is left.
+ */
+static FitStatus judge_dead_end(const Climb *climb, TrustStep step) {
+    const double hidden = 1000 * NOISE * value_scale(climb), slope = trust_natural_radius(&climb->quadratic);
+    const bool is_level = slope * slope < hidden && climb->barrier < hidden;
+    if (!step.is_damped && is_rounded_zero(climb))
+        return FIT_CONVERGED;
+    return step.gain < hidden && (!step.is_damped || is_level) ? FIT_CONVERGED : FIT_STALLED;
+}
+
 static FitStatus climb_up(Climb *climb, FitHessian hessian, size_t iteration_limit) {
     Ascent *const ascent = climb->ascent;
     const Context *const context = climb->problem->context;
     const double started = context_now();
     double gains[3] = {INFINITY, INFINITY, INFINITY}; /* the latest first */
-    if (!set_quadratic(climb))
+    if (!begin(climb) && !(ascent->order == EVALUATE_SCORES && begin_exactly(climb)))
         return FIT_STALLED;
-    climb->radius = fmax(trust_natural_radius(&climb->quadratic), 1);
     while (!context_interrupted(context)) {
         const TrustStep step = propose(climb);
         const double noise = NOISE * value_scale(climb);
@@ -306,6 +349,12 @@ static FitStatus climb_up(Climb *climb, FitHessian hessian, size_t iteration_lim
         memcpy(gains, history, sizeof gains);
         const bool is_settled = step.gain <= NEGLIGIBLE * (fabs(ascent->value) + NEGLIGIBLE) ||
                                 (gains[1] < noise && step.gain < noise && step.gain > gains[2] / 4);
+        if (ascent->order == EVALUATE_SCORES && step.gain < noise && step.gain > SETTLED_SCORES) {
+            if (!begin_exactly(climb))
+                return FIT_STALLED;
+            gains[0] = gains[1] = INFINITY;
+            continue;
+        }
         if (is_settled && (!step.is_damped || step.length > 1e-3))
             return FIT_CONVERGED;
         if (ascent->iterations == iteration_limit)
@@ -317,15 +366,12 @@ static FitStatus climb_up(Climb *climb, FitHessian hessian, size_t iteration_lim
         } else if (ascent->order == EVALUATE_HESSIAN) {
             /* The evaluators are at a trial point, where the model may even be undefined. */
             ascent_measure(ascent, climb->problem, EVALUATE_HESSIAN);
-            return step.gain < 1000 * noise && !step.is_damped ? FIT_CONVERGED : FIT_STALLED;
-        } else {
-            climb->cautious = false;
-            if (!ascent_measure(ascent, climb->problem, EVALUATE_HESSIAN) || !set_quadratic(climb))
-                return FIT_STALLED;
-            climb->radius = fmax(trust_natural_radius(&climb->quadratic), 1);
+            return judge_dead_end(climb, step);
+        } else if (!begin_exactly(climb)) {
+            return FIT_STALLED;
         }
         context_report(context,
-                       &(Progress){"fitting", {ascent->value, INFINITY}, 0, context_now() - started});
+                       &(Progress){"fitting", {ascent->model_value, INFINITY}, 0, context_now() - started});
     }
     return FIT_INTERRUPTED;
 }
@@ -346,7 +392,9 @@ void ascent_climb(Ascent *ascent, const Problem *problem, FitHessian hessian, si
     secants_init(&climb.secants, n, problem->dense);
     for (size_t j = 0; j < problem->constraint_count; j++)
         ascent->multipliers[j] = climb.barrier / ascent->slacks[j];
+    lens_put_on(ascent, problem);
     ascent->status = climb_up(&climb, hessian, iteration_limit);
+    lens_take_off(ascent, problem);
     if (context_interrupted(problem->context))
         ascent->status = FIT_INTERRUPTED;
     quadratic_clear(&climb.quadratic);

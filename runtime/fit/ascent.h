@@ -14,6 +14,14 @@ typedef struct {
     const Dense *dense;
 } Problem;
 
+typedef enum { LENS_NONE, LENS_LOGARITHM, LENS_QUOTIENT } LensKind;
+
+/* An increasing function of a model's value. */
+typedef struct {
+    LensKind kind;
+    double divisor;
+} Lens;
+
 /* A point, and what is known there. */
 typedef struct {
     FitStatus status;
@@ -22,6 +30,10 @@ typedef struct {
     double *at, *gradient, *hessian;
     EvaluationOrder order;                  /* that gave the Hessian */
     double *slacks, *multipliers, *normals; /* by constraint: minus its value, its weight, its gradient */
+    /* During a climb, the value, its derivatives and the multipliers are those through this lens. */
+    Lens lens;
+    double model_value;
+    double unit; /* what counted as 1 at the end of the climb */
 } Ascent;
 
 /* A size for the changes of a parameter that curvature says nothing about. */
@@ -43,6 +55,15 @@ void ascent_clear(Ascent *ascent);
 bool ascent_measure(Ascent *ascent, const Problem *problem, EvaluationOrder order);
 /* From a point that has been measured. Afterwards the evaluators are at the last point. */
 void ascent_climb(Ascent *ascent, const Problem *problem, FitHessian hessian, size_t iteration_limit);
+
+/* ---- lens.c ---- */
+
+/* At a point that has been measured, chooses a lens if the model is tiny. */
+void lens_put_on(Ascent *ascent, const Problem *problem);
+void lens_take_off(Ascent *ascent, const Problem *problem);
+double lens_value(Lens lens, double value);
+/* From `model_value` and the model's own derivatives to those through the lens. */
+void lens_apply(Ascent *ascent, size_t n);
 
 /* ---- inference.c ---- */
 

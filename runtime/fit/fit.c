@@ -2,12 +2,16 @@
 
 #include <string.h>
 
+#include "runtime/capacity.h"
 #include "runtime/fit/ascent.h"
 
 /* Starts that nobody chose are tried anew when they lead nowhere, as a mixture's equal components do. */
 enum { ATTEMPT_LIMIT = 5 };
 /* How far below the maximum a restart may begin, in units of log-likelihood. */
 static const double RESTART_DROP = 3;
+/* The memory of all the matrices of the Hessian's size, and of the scores and the influence, for each entry.
+ */
+static const double HESSIAN_BYTES = 100, INFLUENCE_BYTES = 24;
 
 /* Whether the node depends on a parameter that is not fixed. */
 static bool can_change(NodeId root, const Graph *graph, const Problem *problem) {
@@ -181,11 +185,23 @@ static void look_further(Fit *fit, const Problem *problem, const double *start, 
                       options->hessian == FIT_SCORES ? EVALUATE_SCORES : EVALUATE_HESSIAN);
 }
 
+static bool has_memory(size_t dimension, size_t observations, Error *error) {
+    const double n = (double)dimension;
+    return capacity_allows(HESSIAN_BYTES * n * n, dimension, "parameters, whose Hessian is dense,",
+                           "fit a model with fewer", error) &&
+           capacity_allows((HESSIAN_BYTES * n + INFLUENCE_BYTES * (double)observations) * n, observations,
+                           "observations, each with an influence on every parameter,",
+                           "merge equal ones with 'weight', or use fewer", error);
+}
+
 bool fit_run(Fit *fit, const Model *model, const FitOptions *options, const Context *context, Error *error) {
+    if (!has_memory(model->parameters.count, 0, error))
+        return false;
     const RoundingMode saved = rounding_enter_nearest();
     Problem problem = problem_of(model, options->unrolled, context);
     double *const start = NEW(double, problem.dimension);
-    bool done = read_start(start, model, options, &problem, error);
+    bool done = has_memory(problem.dimension, evaluator_observation_count(problem.objective), error) &&
+                read_start(start, model, options, &problem, error);
     if (done && options->hessian == FIT_SCORES && !evaluator_has_scores(problem.objective))
         done = error_set(error,
                          "hessian = \"scores\" needs a model that is a sum over observations; write it as "

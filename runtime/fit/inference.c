@@ -26,6 +26,11 @@ static double extent(const Ascent *ascent, const Problem *problem, size_t i) {
     return fmin(problem->hi[i] - problem->lo[i], 1000 * problem_typical(problem, ascent->at, i));
 }
 
+/* The information over a parameter's whole range below which it has no effect. */
+static double least_effect(const Ascent *ascent) {
+    return NO_EFFECT * fmin(1, fabs(ascent->value) + NO_EFFECT * ascent->unit);
+}
+
 static FitFlag flag_alone(const Ascent *ascent, const Problem *problem, size_t i, const double *information) {
     const double width = extent(ascent, problem, i);
     if (width == 0)
@@ -37,7 +42,7 @@ static FitFlag flag_alone(const Ascent *ascent, const Problem *problem, size_t i
     for (size_t k = 0; k < problem->dimension; k++) {
         const double effect = fabs(information[k]) * width * extent(ascent, problem, k);
         const bool is_held = ascent->at[k] == problem->lo[k] || ascent->at[k] == problem->hi[k];
-        if (!is_held && effect > NO_EFFECT * fmin(1, fabs(ascent->value) + NO_EFFECT))
+        if (!is_held && effect > least_effect(ascent))
             return FIT_REGULAR;
     }
     return FIT_NOT_IDENTIFIED;

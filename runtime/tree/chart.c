@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "runtime/capacity.h"
+
 static const char *leaf_name(const Tree *tree, size_t leaf) {
     return tree->nodes[tree->leaves[leaf]].name;
 }
@@ -111,7 +113,11 @@ static bool find_coordinate(Split *coordinate, Chart *chart, Word *clade, size_t
 }
 
 bool chart_read(ChartEdges *edges, Chart *chart, const Tree *tree, size_t index, Error *error) {
-    const size_t words = chart->table.words;
+    const size_t words = chart->table.words, inner = tree->node_count - tree->leaf_count;
+    /* The clade of an inner edge is held here and in the table, and has a row of conflicts. */
+    if (!capacity_allows(3 * (double)inner * (double)(words * sizeof(Word)), tree->leaf_count,
+                         "leaves in tree space", "use smaller trees", error))
+        return false;
     Word *const clades = NEW(Word, tree->node_count * words);
     uint32_t *const sizes = NEW(uint32_t, tree->node_count);
     bool ok = gather_clades(clades, sizes, chart, tree, index, error);

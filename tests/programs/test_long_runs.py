@@ -77,7 +77,7 @@ def test_killed_twenty_times():
 
 def test_a_signal_saves_and_the_work_is_kept():
     script = six_taxa()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
         with tempfile.TemporaryDirectory() as folder:
             process = subprocess.Popen([RIG, "--threads", "1", "-e", script], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
             wait_for_a_save(Path(folder, "saved"), process)

@@ -177,11 +177,19 @@ static bool has_shrunk(const Worker *worker, const Trial *trial, size_t i) {
                                                             0.4 * interval_width(trial->given[i]);
 }
 
+/* The likelihood bound knows only the parameters of its logs, so alone it would never split another. */
+static bool follows_advice(const Worker *worker, const Trial *trial) {
+    if (trial->advice >= worker->dimension || !may_split(worker, trial, trial->advice))
+        return false;
+    return worker->problem->sharp ||
+           likelihood_covers(worker->problem->likelihood, most_influential(worker, trial));
+}
+
 void split_choose(Worker *worker, Trial *trial) {
     const size_t n = worker->dimension;
     const bool textbook = worker->task->textbook;
     Box *const box = trial->box;
-    const bool advised = trial->advice < n && may_split(worker, trial, trial->advice);
+    const bool advised = follows_advice(worker, trial);
     size_t i = textbook  ? longest_side(worker, trial)
                : advised ? trial->advice
                          : most_influential(worker, trial);

@@ -105,6 +105,10 @@ Value value_expand(Call *call, Value sequence) {
 bool value_as_integer(int64_t *result, Call *call, Value value, const char *what) {
     if (value_to_integer(result, value))
         return true;
+    /* An interval of one point, such as the floor of a narrow box, is as good as that point. */
+    const Interval ends = value.kind == VALUE_NUMBER ? value_to_interval(value) : INTERVAL_EMPTY;
+    if (ends.lo == ends.hi && value_to_integer(result, value_from_double(ends.lo)))
+        return true;
     if (value.kind == VALUE_NODE) {
         call_fail(call,
                   "%s cannot depend on a parameter; to choose among whole numbers, make a list of models",

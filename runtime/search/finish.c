@@ -113,13 +113,17 @@ static void add_zone(Finish *finish, size_t model, const Zone *zone) {
     ARRAY_PUSH(finish->boxes, COPY(zone->core, n));
 }
 
+static bool is_within_rounding(Interval x) {
+    return interval_width(x) <= 0x1p-48 * interval_mig(x);
+}
+
 /* Parameters along which a finished cluster stretches far. */
 static bool *find_unidentified(const Problem *problem, const Interval *hull) {
     bool *const flat = NEW(bool, problem->dimension + 1), any = false;
     for (size_t i = 0; i < problem->dimension; i++) {
         const double size =
             fmin(range_scale(&problem->ranges[i], hull[i].lo), fmax(interval_mag(hull[i]), 1));
-        any |= flat[i] = !problem->ranges[i].pinned && interval_width(hull[i]) > 0.02 * size;
+        any |= flat[i] = interval_width(hull[i]) > 0.02 * size && !is_within_rounding(problem->ranges[i].outer);
     }
     if (!any)
         free(flat);

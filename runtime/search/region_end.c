@@ -107,10 +107,14 @@ static void evaluate_at(Tracer *tracer, const double *point) {
 }
 
 bool tracer_prove_member(Tracer *tracer, Interval *inner, const double *point) {
-    for (size_t k = 0; k < tracer->profile->dimension; k++)
-        if (!interval_contains(tracer->profile->lowered->parameters.items[k].inner, point[k]))
+    for (size_t k = 0; k < tracer->profile->dimension; k++) {
+        const Parameter *parameter = &tracer->profile->lowered->parameters.items[k];
+        const bool holds_doubles = !interval_is_empty(parameter->inner);
+        if (holds_doubles && !interval_contains(parameter->inner, point[k]))
             return false;
-    evaluate_at(tracer, point);
+        tracer->box[k] = holds_doubles ? interval_point(point[k]) : parameter->outer;
+    }
+    machine_enclose(tracer->results, tracer->machine, tracer->box, 1);
     if (jet_decoration(tracer->results) < DECORATION_DEFINED ||
         !(tracer->results[JET_VALUE].lo >= tracer->profile->level.hi) ||
         requirements_hold(tracer->requirements, tracer->box) != TRUTH_TRUE)

@@ -6,6 +6,10 @@
 static const double LEAST_WORK = 5e5;
 /* Chains and weights cope with a poor envelope, so refining for them ends at this much more than drawing. */
 static const double MOST_WORK_FOR_WEIGHTS = 2e9, MOST_TIMES_THE_DRAWS = 8;
+/* Waste in drawing, over the work on the envelope. It falls about as a power of that work, and more steeply
+ * just after a narrow peak is found, so their sum is least where it is somewhat the smaller. The last steps
+ * are short, or the cost would jump as the data grow. */
+static const double BEARABLE_WASTE = 0.5, FAR_WASTE = 16;
 
 /* The logarithm of the mean of the density over the envelope, from proposals that do not depend on the seed.
  * Under a poor envelope many of them underflow, and a rough pilot spares those MPFI. */
@@ -30,10 +34,9 @@ static double pilot(const Proposal *proposal, size_t count, bool is_rough) {
     return total > 0 ? fmin(0, top + log(total / (double)task.proposals)) : -INFINITY;
 }
 
-typedef enum { ADVICE_REFINE, ADVICE_DRAW, ADVICE_BARREN } Advice;
+typedef enum { ADVICE_REFINE, ADVICE_POLISH, ADVICE_DRAW, ADVICE_BARREN } Advice;
 
-/* The waste in drawing falls about as a power of the work put into the envelope, so the sum of the two is
- * near its least where they are equal. */
+/* Weighs the work that drawing would waste against the work put into the envelope. */
 static Advice advise(const Partition *partition, const SampleOptions *options) {
     if (partition->work < LEAST_WORK)
         return ADVICE_REFINE;
@@ -60,7 +63,8 @@ static Advice advise(const Partition *partition, const SampleOptions *options) {
         return ADVICE_DRAW;
     const double needless = options->method == SAMPLE_REJECTION ? 1 - squeezed : 1 - acceptance;
     const double waste = draws * ((1 - acceptance) * propose + needless * evaluate);
-    return waste > partition->work * acceptance ? ADVICE_REFINE : ADVICE_DRAW;
+    const double spent = partition->work * acceptance;
+    return waste > FAR_WASTE * spent ? ADVICE_REFINE : waste > BEARABLE_WASTE * spent ? ADVICE_POLISH : ADVICE_DRAW;
 }
 
 /* Whether an end is known less well than rounding would explain. */
@@ -131,15 +135,15 @@ static bool build_uniform(Partition *partition, const Density *density, const Sa
 static bool build_adaptive(Partition *partition, const Density *density, const SampleOptions *options,
                            Error *error) {
     partition_grid(partition, 1);
-    for (size_t boxes = density->boxes ? density->boxes : 16;;
-         boxes = partition->boxes + partition->boxes / 2 + 1) {
+    for (size_t boxes = density->boxes ? density->boxes : 16;;) {
         if (!partition_refine(partition, boxes, error))
             return false;
         if (density->boxes || partition->stop != STOP_NONE || partition_is_final(partition))
             return true;
         const Advice advice = advise(partition, options);
-        if (advice != ADVICE_REFINE)
+        if (advice == ADVICE_DRAW || advice == ADVICE_BARREN)
             return advice == ADVICE_DRAW || density_fail_zero(partition, error);
+        boxes = partition->boxes + partition->boxes / (advice == ADVICE_REFINE ? 2 : 8) + 1;
         partition_report(partition, INTERVAL_ENTIRE);
     }
 }

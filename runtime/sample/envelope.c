@@ -64,7 +64,9 @@ static Advice advise(const Partition *partition, const SampleOptions *options) {
     const double needless = options->method == SAMPLE_REJECTION ? 1 - squeezed : 1 - acceptance;
     const double waste = draws * ((1 - acceptance) * propose + needless * evaluate);
     const double spent = partition->work * acceptance;
-    return waste > FAR_WASTE * spent ? ADVICE_REFINE : waste > BEARABLE_WASTE * spent ? ADVICE_POLISH : ADVICE_DRAW;
+    return waste > FAR_WASTE * spent        ? ADVICE_REFINE
+           : waste > BEARABLE_WASTE * spent ? ADVICE_POLISH
+                                            : ADVICE_DRAW;
 }
 
 /* Whether an end is known less well than rounding would explain. */

@@ -1,7 +1,13 @@
 /* The first targets are the models' positive parts, and any further ones are negative parts. */
 #include "runtime/sample/integrate.h"
 
+#include "runtime/sample/noise.h"
 #include "runtime/sample/total.h"
+
+/* Refining ends when at most this share of the width could be removed. */
+static const double SLIGHT_GAIN = 1.0 / 16;
+/* A look at single points costs little beside so many boxes, which lie mostly on one side of any edge. */
+enum { NOISE_LEAST_BOXES = 2048 };
 
 /* The integral is exp(positive) - exp(negative). */
 typedef struct {
@@ -65,7 +71,8 @@ static bool should_refine(double *factor, Partition *partition, Parts parts, dou
         (width <= tol * size || fmax(parts.positive.lo, parts.negative.lo) == -INFINITY);
     if (holds_zero && (width <= tol * tol * size || long_in_vain))
         partition->stop = STOP_ZERO;
-    else if (total_survey(partition).doubt < scale + log(width / 16))
+    else if (total_survey(partition).doubt < scale + log(SLIGHT_GAIN * width) ||
+             (partition->boxes >= NOISE_LEAST_BOXES && noise_share(partition) > 1 - SLIGHT_GAIN))
         partition->stop = holds_zero ? STOP_ZERO : STOP_PRECISION;
     return partition->stop == STOP_NONE;
 }

@@ -230,8 +230,8 @@ bool partition_fail_open(const Partition *partition, Error *error) {
     const Place place = target_place(target, piece->box, partition->is_list);
     if (piece->split < piece->dimension)
         return error_set(
-            error, "the density has no bound yet at %s, after %zu boxes; allow more, or narrow the range",
-            place.text, partition->boxes);
+            error, "the density has no bound yet at %s, after %zu box%s; allow more, or narrow the range",
+            place.text, partition->boxes, partition->boxes == 1 ? "" : "es");
     for (size_t i = 0; i < piece->dimension; i++)
         if (fabs(side_end(piece->box[i])) > 1e300 && !interval_is_bounded(piece->box[i]))
             return error_set(

@@ -316,8 +316,10 @@ static void trim_integral(const Findings *found) {
 static double conclude(const Findings *found) {
     Piece *const piece = found->piece;
     const double *const slopes = piece_slopes(piece);
+    const bool finite = found->rank < INFINITY;
+    const Interval log_breadth = finite ? plane_log_breadth(slopes, &found->frame) : INTERVAL_ENTIRE;
     const Interval log_mass =
-        found->rank < INFINITY ? plane_log_mass(piece->peak, slopes, &found->frame) : INTERVAL_ENTIRE;
+        finite ? interval_add(interval_point(piece->peak), log_breadth) : INTERVAL_ENTIRE;
     double gap = INFINITY;
     if (found->defined && found->frame.bounded) {
         gap = piece->peak - found->floor;
@@ -326,6 +328,7 @@ static double conclude(const Findings *found) {
     }
     piece->gap = found->inside ? gap : INFINITY;
     piece->log_mass = log_mass.hi;
+    piece->log_breadth = log_breadth.hi;
     piece->log_integral.hi = fmin(piece->log_integral.hi, log_mass.hi);
     piece->log_integral.lo = fmax(piece->log_integral.lo, -(gap - log_mass.lo));
     if (found->frame.bounded)

@@ -11,6 +11,7 @@ typedef struct {
     double peak;           /* with the slopes, a plane above the log density; -inf if the density is 0 */
     double gap;            /* the log density is within this of the plane; inf if it may be 0 somewhere */
     double log_mass;       /* of the plane's exponential, rounded up; inf if that has no bound */
+    double log_breadth;    /* the same with a peak of 0, since a great peak would swamp it */
     Interval log_integral; /* of the density */
     double priority;       /* the logarithm of the doubtful mass that cutting could remove: a guess */
     Interval box[];        /* followed by the slopes, and by the likelihood's memo */

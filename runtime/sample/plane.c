@@ -223,7 +223,7 @@ double plane_gap(double peak, const double *slopes, const AffineForm *form, cons
     return gap;
 }
 
-Interval plane_log_mass(double peak, const double *slopes, const UnitFrame *frame) {
+Interval plane_log_breadth(const double *slopes, const UnitFrame *frame) {
     Product mass = PRODUCT_ONE;
     for (size_t i = 0; i < frame->dimension; i++) {
         const Interval steepness = interval_point(fabs(slopes[i]));
@@ -241,7 +241,7 @@ Interval plane_log_mass(double peak, const double *slopes, const UnitFrame *fram
         mass.logarithm =
             interval_sub(mass.logarithm, (Interval){fall, fall + interval_width(b) / fmax(1, b.lo)});
     }
-    return interval_add(interval_point(peak), product_log(&mass));
+    return product_log(&mass);
 }
 
 double plane_rank(double peak, const double *slopes, const UnitFrame *frame) {

@@ -71,9 +71,10 @@ Interval form_share_below_zero(const AffineForm *form, size_t dimension);
 void plane_above(Plane *plane, const AffineForm *form, const UnitFrame *frame);
 /* How far a plane can lie above the function that a form encloses, on a bounded box. */
 double plane_gap(double peak, const double *slopes, const AffineForm *form, const UnitFrame *frame);
-/* The logarithm of the integral of the plane's exponential: enclosed, and roughly but for a constant of the
- * box. It is infinite unless the plane falls along every infinite side. */
-Interval plane_log_mass(double peak, const double *slopes, const UnitFrame *frame);
+/* The logarithm of the integral of the exponential of a plane whose peak is 0. It is infinite unless the
+ * plane falls along every infinite side. */
+Interval plane_log_breadth(const double *slopes, const UnitFrame *frame);
+/* The same for any peak, roughly and but for a constant of the box. */
 double plane_rank(double peak, const double *slopes, const UnitFrame *frame);
 Interval plane_value(double peak, const double *slopes, const Interval *box, const double *point,
                      size_t dimension);

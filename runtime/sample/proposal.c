@@ -11,6 +11,8 @@ static const double LEAST_FALL = 0x1p-60;
 static const double SLIGHT = -40;
 /* A log density known this well at a point counts as one number, not as interval data. */
 static const double SHARP = 1e-6;
+/* The cost of an operation in MPFI for each bit of precision, in the units of tape_cost. */
+static const double COST_OF_A_BIT = 1;
 
 /* A coordinate is start + scale * log1p(u * decay) for a uniform u, or start + scale * u if decay is 0. */
 typedef struct {
@@ -43,22 +45,34 @@ static Side side_of(Interval side, double slope, Interval inner) {
         .start = side_anchor(side, slope), .scale = 1 / slope, .decay = expm1(rise), .range = range};
 }
 
+/* The logarithm of one piece's mass over another's. Great peaks cancel before they can swamp the rest. */
+static double log_ratio(const Piece *piece, const Piece *other) {
+    return (piece->peak - other->peak) + (piece->log_breadth - other->log_breadth);
+}
+
+static const Piece *find_heaviest(const Partition *partition) {
+    const Piece *heaviest = partition->heap.items[0].piece;
+    for (size_t k = 1; k < partition->heap.count; k++)
+        if (log_ratio(partition->heap.items[k].piece, heaviest) > 0)
+            heaviest = partition->heap.items[k].piece;
+    return heaviest;
+}
+
 Proposal *proposal_new(const Partition *partition, Height height) {
     Proposal *const proposal = NEW(Proposal, 1);
     proposal->partition = partition;
     for (size_t t = 0; t < partition->targets.count; t++)
         if (partition->targets.items[t]->dimension > proposal->stride)
             proposal->stride = partition->targets.items[t]->dimension;
-    double top = -INFINITY, total = 0;
-    for (size_t k = 0; k < partition->heap.count; k++)
-        top = fmax(top, partition->heap.items[k].piece->log_mass);
+    const Piece *const heaviest = find_heaviest(partition);
+    double total = 0;
     size_t count = 0;
     double *const weights = NEW(double, partition->heap.count);
     proposal->cells = NEW(Cell, partition->heap.count);
     proposal->sides = NEW(Side, partition->heap.count * proposal->stride);
     for (size_t k = 0; k < partition->heap.count; k++) {
         const Piece *const piece = partition->heap.items[k].piece;
-        if (piece->log_mass - top < NEGLIGIBLE)
+        if (log_ratio(piece, heaviest) < NEGLIGIBLE)
             continue;
         const Target *const target = partition->targets.items[piece->target];
         const double squeeze = piece->gap < 40 ? interval_exp(interval_point(-piece->gap)).lo : 0;
@@ -69,7 +83,7 @@ Proposal *proposal_new(const Partition *partition, Height height) {
         for (size_t i = 0; i < piece->dimension; i++)
             proposal->sides[count * proposal->stride + i] =
                 side_of(piece->box[i], piece_slopes(piece)[i], target->model->parameters.items[i].inner);
-        weights[count] = share * exp(piece->log_mass - top);
+        weights[count] = share * exp(log_ratio(piece, heaviest));
         total += weights[count];
         proposal->evaluation_cost += weights[count++] * (double)tape_cost(target->probe);
     }
@@ -114,6 +128,7 @@ typedef struct {
     Trial trials[BATCH];
     double *points;
     Interval *boxes, *results;
+    double idle; /* the work since the last draw */
 } Drawer;
 
 static inline void propose(Trial *trial, double *point, const Proposal *proposal, RandomStream *stream,
@@ -179,6 +194,7 @@ static Fate judge_precisely(Drawer *drawer, Trial *trial, const double *point, M
     Interval results[PROBE_SIZE];
     for (Precision precision = 128; precision <= 2048; precision *= 4) {
         probe_precisely(results, machine, trial, point, precision);
+        drawer->idle += COST_OF_A_BIT * (double)precision * drawer->proposal->evaluation_cost;
         const Fate fate = judge(trial, results, drawer);
         if (fate != FATE_PENDING)
             return fate;
@@ -188,7 +204,8 @@ static Fate judge_precisely(Drawer *drawer, Trial *trial, const double *point, M
     }
     /* What is left is the width of constants such as sqrt(2), or else of interval data. */
     const Interval margin = results[PROBE_VALUE], violation = results[PROBE_VIOLATION];
-    if (!(interval_width(margin) <= SHARP) || (violation.hi > 0 && interval_width(violation) > SHARP))
+    if (!(interval_width(margin) <= SHARP) || !(results[PROBE_DEFINED].lo > 0) ||
+        (violation.hi > 0 && interval_width(violation) > SHARP))
         return FATE_VAGUE;
     drawer->task->guessed++;
     return violation.lo + violation.hi <= 0 && (weighing || margin.lo + margin.hi >= 0) ? FATE_KEPT
@@ -212,6 +229,7 @@ static void evaluate(Drawer *drawer, size_t first, size_t count) {
     }
     Machine *const machine = partition_worker(drawer->proposal->partition, drawer->thread, target)->probe;
     machine_enclose(drawer->results, machine, drawer->boxes, size);
+    drawer->idle += (double)size * drawer->proposal->evaluation_cost;
     for (size_t k = 0; k < size; k++) {
         Trial *const trial = &drawer->trials[chosen[k]];
         const Piece *const piece = trial->cell->piece;
@@ -232,16 +250,13 @@ static void evaluate(Drawer *drawer, size_t first, size_t count) {
     }
 }
 
-/* Returns how many of the trials needed the density. */
-static size_t run_batch(Drawer *drawer, size_t count) {
+static void run_batch(Drawer *drawer, size_t count) {
     DrawTask *const task = drawer->task;
     const size_t stride = drawer->proposal->stride;
-    size_t pending = 0;
-    for (size_t k = 0; k < count; k++) {
+    for (size_t k = 0; k < count; k++)
         propose(&drawer->trials[k], drawer->points + k * stride, drawer->proposal, &task->stream,
                 task->log_weights);
-        pending += drawer->trials[k].fate == FATE_PENDING;
-    }
+    drawer->idle += (double)count * proposal_cost(drawer->proposal);
     for (size_t k = 0; k < count && task->made < task->wanted && !task->vague; k++) {
         const Trial *const trial = &drawer->trials[k];
         if (trial->fate == FATE_PENDING)
@@ -256,8 +271,8 @@ static size_t run_batch(Drawer *drawer, size_t count) {
             task->log_weights[task->made] = trial->log_weight;
         task->vague = trial->fate == FATE_VAGUE;
         task->made += !task->vague;
+        drawer->idle = 0;
     }
-    return pending;
 }
 
 void proposal_draw(DrawTask *task, const Proposal *proposal, size_t thread) {
@@ -269,19 +284,15 @@ void proposal_draw(DrawTask *task, const Proposal *proposal, size_t thread) {
     drawer.boxes = memory_resize(NULL, BATCH * (proposal->stride + 1 + PROBE_SIZE), sizeof *drawer.boxes);
     drawer.results = drawer.boxes + BATCH * (proposal->stride + 1);
     const double most = fmin(BATCH, 1 + 1e7 / proposal->evaluation_cost);
-    double idle = 0;
+    drawer.idle = 0;
     while (task->made < task->wanted && task->proposals < task->most_proposals && !task->vague) {
-        task->stop = idle > task->patience ? STOP_HOPELESS : partition_check_clock(proposal->partition);
+        task->stop =
+            drawer.idle > task->patience ? STOP_HOPELESS : partition_check_clock(proposal->partition);
         if (task->stop != STOP_NONE)
             break;
-        const size_t before = task->made;
         const double expected =
-            (double)(task->wanted - before) * (double)(task->proposals + 1) / (double)(before + 1);
-        const size_t count = (size_t)fmin(most, expected + 2);
-        const size_t evaluated = run_batch(&drawer, count);
-        idle = task->made > before ? 0
-                                   : idle + (double)count * proposal_cost(proposal) +
-                                         (double)evaluated * proposal->evaluation_cost;
+            (double)(task->wanted - task->made) * (double)(task->proposals + 1) / (double)(task->made + 1);
+        run_batch(&drawer, (size_t)fmin(most, expected + 2));
     }
     free(drawer.points);
     free(drawer.boxes);

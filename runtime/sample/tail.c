@@ -4,7 +4,7 @@
 
 enum { MOST_STEPS = 128 };
 
-typedef enum { STEP_FACTOR, STEP_PRODUCT, STEP_SUM } Step;
+typedef enum { STEP_FACTOR, STEP_PRODUCT, STEP_SUM, STEP_BETTER } Step;
 
 struct Tail {
     size_t dimension;
@@ -29,11 +29,18 @@ static NodeId log_abs(Graph *graph, NodeId f) {
     return graph_unary(graph, OP_LOG, graph_unary(graph, OP_ABS, f));
 }
 
-/* The operation of a node that may be taken apart; each such step adds two to the length of the program. */
+static bool is_choice(Op op) {
+    return op == OP_SELECT || op == OP_MAX || op == OP_MIN;
+}
+
+/* The operation of a node that may be taken apart, if the program has room for the steps that this adds. */
 static Op divisible_op(Tail *tail, const Node *node) {
-    if (node->kind != NODE_APPLY || !node->varies || tail->promised + 2 >= MOST_STEPS)
+    if (node->kind != NODE_APPLY || !node->varies)
         return OP_COUNT;
-    tail->promised += 2;
+    const size_t added = is_choice(node->op) ? 8 : 2;
+    if (tail->promised + added >= MOST_STEPS)
+        return OP_COUNT;
+    tail->promised += added;
     return node->op;
 }
 
@@ -44,16 +51,36 @@ static void add_logarithm(Tail *tail, Graph *graph, NodeId g) {
     const Op op = divisible_op(tail, node);
     if (op == OP_LOG) {
         add_density(tail, graph, node->operands[0]);
-    } else if (op == OP_ADD || op == OP_SUB || op == OP_LOGADDEXP) {
+    } else if (op == OP_ADD || op == OP_SUB || op == OP_LOGADDEXP || op == OP_MAX) {
         add_logarithm(tail, graph, node->operands[0]);
         if (op == OP_SUB)
             add_factor(tail, graph, graph_unary(graph, OP_NEG, node->operands[1]));
         else
             add_logarithm(tail, graph, node->operands[1]);
-        tail->steps[tail->step_count++] = op == OP_LOGADDEXP ? STEP_SUM : STEP_PRODUCT;
+        tail->steps[tail->step_count++] = op == OP_ADD || op == OP_SUB ? STEP_PRODUCT : STEP_SUM;
     } else {
         add_factor(tail, graph, g);
     }
+}
+
+/* The sum of the arms, each times a factor that is 0 where the other is taken. The whole may do better, as
+ * min(1, f) does for any f that is not negative. */
+static void add_choice(Tail *tail, Graph *graph, NodeId f) {
+    const Node *const node = graph_node(graph, f);
+    const NodeId *const arms = node->operands + (node->op == OP_SELECT);
+    const NodeId takes_first = node->op == OP_SELECT ? node->operands[0]
+                               : node->op == OP_MIN  ? graph_binary(graph, OP_LESS, arms[0], arms[1])
+                                                     : graph_binary(graph, OP_LESS, arms[1], arms[0]);
+    for (size_t k = 0; k < 2; k++) {
+        const NodeId yes = graph_integer(graph, k == 0), no = graph_integer(graph, k == 1);
+        add_density(tail, graph, arms[k]);
+        add_factor(tail, graph,
+                   graph_unary(graph, OP_LOG, graph_apply(graph, OP_SELECT, takes_first, yes, no)));
+        tail->steps[tail->step_count++] = STEP_PRODUCT;
+    }
+    tail->steps[tail->step_count++] = STEP_SUM;
+    add_factor(tail, graph, log_abs(graph, f));
+    tail->steps[tail->step_count++] = STEP_BETTER;
 }
 
 static void add_density(Tail *tail, Graph *graph, NodeId f) {
@@ -63,8 +90,10 @@ static void add_density(Tail *tail, Graph *graph, NodeId f) {
         add_logarithm(tail, graph, node->operands[0]);
     } else if (op == OP_NEG || op == OP_ABS) {
         add_density(tail, graph, node->operands[0]);
-    } else if (op == OP_ADD || op == OP_SUB || op == OP_MUL || op == OP_SQR || op == OP_SELECT) {
-        add_density(tail, graph, node->operands[op == OP_SELECT]);
+    } else if (is_choice(op)) {
+        add_choice(tail, graph, f);
+    } else if (op == OP_ADD || op == OP_SUB || op == OP_MUL || op == OP_SQR) {
+        add_density(tail, graph, node->operands[0]);
         add_density(tail, graph, node->operands[node->operand_count - 1]);
         tail->steps[tail->step_count++] = op == OP_MUL || op == OP_SQR ? STEP_PRODUCT : STEP_SUM;
     } else if (op == OP_DIV) {
@@ -121,7 +150,22 @@ static void bound_factor(double *bound, const Interval *on_box, const Interval *
     memset(bound + 1, 0, dimension * sizeof *bound);
 }
 
+/* Of two bounds on one function, whether the second is the one to keep. Growth matters more than level. */
+static bool prefers_second(const double *a, const double *b, size_t dimension) {
+    if (!isfinite(a[0]) || !isfinite(b[0]))
+        return b[0] < a[0];
+    for (size_t i = 1; i <= dimension; i++)
+        if (b[i] < a[i])
+            return true;
+    return false;
+}
+
 static void combine(double *a, const double *b, Step step, size_t dimension) {
+    if (step == STEP_BETTER) {
+        if (prefers_second(a, b, dimension))
+            memcpy(a, b, (1 + dimension) * sizeof *a);
+        return;
+    }
     if (a[0] == -INFINITY || b[0] == -INFINITY) {
         if ((a[0] == -INFINITY) == (step == STEP_SUM))
             memcpy(a, b, (1 + dimension) * sizeof *a);

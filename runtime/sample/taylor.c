@@ -23,7 +23,9 @@ bool taylor_init(Taylor *taylor, const UnitFrame *frame, const Jet *jet, const I
         const size_t i = jet->entries[k].row, j = jet->entries[k].column;
         const Interval entry =
             interval_mul(interval_mul(on_box[JET_GRADIENT + n + k], frame->radius[i]), frame->radius[j]);
-        if (!(entry.lo > -1e100 && entry.hi < 1e100))
+        /* An unbounded box has only a tangent, which is as good however steeply the diagonal bends down. */
+        const bool may_plunge = i == j && !frame->bounded && entry.hi > -1e100;
+        if (!((entry.lo > -1e100 || may_plunge) && entry.hi < 1e100))
             return false;
         taylor->hessian[i * n + j] = taylor->hessian[j * n + i] = entry;
         const double size = interval_reach(entry, 0);

@@ -13,7 +13,8 @@ typedef struct {
     Interval bend;                                             /* holds u'Hu / 2 on a bounded box */
 } Taylor;
 
-/* From a jet's results on the box and at its centre. False if one of them is not bounded. */
+/* From a jet's results on the box and at its centre. False if one of them is not bounded, except
+ * that on an unbounded box the Hessian's diagonal needs no bound from below. */
 bool taylor_init(Taylor *taylor, const UnitFrame *frame, const Jet *jet, const Interval *on_box,
                  const Interval *at_centre);
 

@@ -207,6 +207,16 @@ def test_examples():
     assert apes.returncode == 0 and "10000 exact" in apes.stdout and "within model 3" in apes.stdout, apes.stderr
 
 
+def test_boxes_hardly_grow_with_the_observations():
+    """Each box and each proposal passes over the data, so the cost is in proportion only if their numbers hold."""
+    for term in ("((x - mu) / sigma)^2 / 2", "abs(x - mu) / sigma"):
+        small, large = values("\n".join(
+            f"let xs = random_normal({size}, 1, 2)\n"
+            f"let s = sample sum(-log(sigma) - {term} for x in xs) over mu in [-10, 10], sigma in [0.1, 10] with log = true\n"
+            "print {s.boxes, s.acceptance}" for size in (500, 5000)), "--seed", 1)
+        assert large[0] < 1.4 * small[0] and large[1] > 0.8 * small[1], (term, small, large)
+
+
 def test_tails_and_domains_fit():
     for subject, cdf in [
         ("exp(-x^2 / 2) over x in [-inf, inf]", normal_cdf),

@@ -22,9 +22,9 @@ static void add_side(Model *model, Interval side) {
 }
 
 static NodeId random_expression(Graph *graph, size_t dimension, unsigned depth) {
-    static const Op ops[] = {OP_ADD,  OP_ADD, OP_SUB, OP_MUL, OP_MUL,  OP_MUL,   OP_DIV,
-                             OP_SQR,  OP_SQR, OP_EXP, OP_EXP, OP_NEG,  OP_SIN,   OP_LOG,
-                             OP_SQRT, OP_ABS, OP_MAX, OP_POW, OP_POWN, OP_FLOOR, OP_SELECT};
+    static const Op ops[] = {OP_ADD, OP_ADD, OP_SUB, OP_MUL,  OP_MUL,   OP_MUL,   OP_DIV,  OP_SQR,
+                             OP_SQR, OP_EXP, OP_EXP, OP_NEG,  OP_SIN,   OP_LOG,   OP_SQRT, OP_ABS,
+                             OP_MAX, OP_MIN, OP_POW, OP_POWN, OP_FLOOR, OP_SELECT};
     if (depth == 0)
         return harness_below(3) ? graph_parameter(graph, harness_below(dimension))
                                 : constant(graph, harness_uniform(-1, 2));
@@ -203,7 +203,8 @@ ROUNDED static void check_tilt(double b) {
     const AffineForm form = {.tilt = {b}};
     Moments moments;
     const Interval mass = form_log_mass(&moments, &form, &frame);
-    const Interval found[] = {mass, moments.mean, moments.square, plane_log_mass(fabs(b), &b, &frame)};
+    const Interval found[] = {mass, moments.mean, moments.square,
+                              interval_add(interval_point(fabs(b)), plane_log_breadth(&b, &frame))};
     Interval exact[3];
     exact_tilt(exact, b);
     for (size_t k = 0; k < COUNT_OF(found); k++)

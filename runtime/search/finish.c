@@ -123,7 +123,8 @@ static bool *find_unidentified(const Problem *problem, const Interval *hull) {
     for (size_t i = 0; i < problem->dimension; i++) {
         const double size =
             fmin(range_scale(&problem->ranges[i], hull[i].lo), fmax(interval_mag(hull[i]), 1));
-        any |= flat[i] = interval_width(hull[i]) > 0.02 * size && !is_within_rounding(problem->ranges[i].outer);
+        any |= flat[i] =
+            interval_width(hull[i]) > 0.02 * size && !is_within_rounding(problem->ranges[i].outer);
     }
     if (!any)
         free(flat);

@@ -37,7 +37,8 @@ typedef struct Tracer Tracer; /* a workspace, for one thread */
 /* Builds in the profile's graph, so no other thread may be using that. */
 Tracer *tracer_new(const Profile *profile, const Context *context);
 void tracer_free(Tracer *tracer);
-/* If the point is proved to be in the region, notes it in each parameter's inner range. A range that holds no double is taken whole. */
+/* If the point is proved to be in the region, notes it in each parameter's inner range. A range that holds no
+ * double is taken whole. */
 bool tracer_prove_member(Tracer *tracer, Interval *inner, const double *point);
 
 typedef struct {

@@ -81,6 +81,10 @@ static Value entry_of(Call *call, const Declaration *declaration, Value all, siz
         return entry;
     if (value_is_number(entry))
         call_fail(call, "the %s of '%s' holds no real number", what, statement->name);
+    else if (value_has_role(entry, ROLE_SCALAR) &&
+             !graph_node(call->interpreter->recording->cell->script.model->graph, entry.node)->varies)
+        call_fail(call, "the %s of '%s' may be undefined; keep each function's argument inside its domain",
+                  what, statement->name);
     else
         call_fail(call, "the %s of '%s' must be %s, not %s%s", what, statement->name,
                   is_range ? "an interval such as [0, 1]" : "a number", value_kind_name(entry),

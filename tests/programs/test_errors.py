@@ -43,6 +43,7 @@ FAULTS = [
     ("minimize x over x in {0, 1}", "1:22", "an interval such as [0, 1]"),
     ("minimize x over x in [1, 0]", "1:22", "wrong way round"),
     ("minimize x over x in empty", "1:22", "holds no real number"),
+    ("minimize x over x in sqrt([-1, 4])", "1:22", "may be undefined"),
     ("minimize x over x in [0, 1] start 2", "1:35", "outside its range"),
     ("model m\n param x in [0, 1]\nend\nenclose m", "1:7", "returns nothing"),
     ("print sqrt(1, 2)", "1:7", "sqrt takes 1 argument, but is given 2"),

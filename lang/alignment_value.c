@@ -52,7 +52,7 @@ static void free_alignment(void *argument) {
         value_release(data->cache[i]);
     value_release(data->symbols);
     pthread_mutex_destroy(&data->lock);
-    alignment_release(data->alignment);
+    alignment_free(data->alignment);
     free(data);
 }
 

@@ -18,11 +18,6 @@ RandomStream random_stream(uint64_t seed) {
     return (RandomStream){.key = {seed, 0}};
 }
 
-RandomStream random_fork(RandomStream *parent) {
-    const uint64_t first = random_bits(parent);
-    return (RandomStream){.key = {first, random_bits(parent)}};
-}
-
 RandomStream random_branch(const RandomStream *trunk, uint64_t index) {
     const philox4x64_ctr_t block = block_of(trunk, DOMAIN_BRANCHES, index);
     return (RandomStream){.key = {block.v[0], block.v[1]}};

@@ -17,9 +17,7 @@ typedef struct {
 } RandomStream;
 
 RandomStream random_stream(uint64_t seed);
-/* A new stream, from the parent's next numbers. */
-RandomStream random_fork(RandomStream *parent);
-/* One stream for each index, whatever has been drawn from the trunk. Fork a trunk for each use. */
+/* One stream for each index, whatever has been drawn from the trunk. Each use needs a trunk of its own. */
 RandomStream random_branch(const RandomStream *trunk, uint64_t index);
 
 void random_refill(RandomStream *stream);

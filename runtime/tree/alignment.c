@@ -1,7 +1,6 @@
 #include "runtime/tree/alignment.h"
 
 #include <inttypes.h>
-#include <stdatomic.h>
 #include <string.h>
 
 #include "runtime/tree/cells.h"
@@ -10,7 +9,6 @@
 /* A run is a column of the input that was kept: one site, or as many as its count said. */
 typedef struct {
     Alignment alignment;
-    atomic_size_t references;
     Cells cells; /* a column for each pattern */
     char **names;
     NameIndex index;
@@ -28,22 +26,15 @@ static const OwnedAlignment *owner(const Alignment *alignment) {
 
 static OwnedAlignment *owned_new(size_t sequence_count) {
     OwnedAlignment *const owned = NEW(OwnedAlignment, 1);
-    atomic_init(&owned->references, 1);
     owned->names = NEW(char *, sequence_count);
     owned->alignment.sequence_count = sequence_count;
     owned->alignment.names = (const char *const *)owned->names;
     return owned;
 }
 
-Alignment *alignment_retain(const Alignment *alignment) {
+void alignment_free(Alignment *alignment) {
     OwnedAlignment *const owned = (OwnedAlignment *)alignment;
-    atomic_fetch_add_explicit(&owned->references, 1, memory_order_relaxed);
-    return &owned->alignment;
-}
-
-void alignment_release(Alignment *alignment) {
-    OwnedAlignment *const owned = (OwnedAlignment *)alignment;
-    if (!owned || atomic_fetch_sub_explicit(&owned->references, 1, memory_order_acq_rel) != 1)
+    if (!owned)
         return;
     for (size_t i = 0; i < alignment->sequence_count; i++)
         free(owned->names[i]);
@@ -210,7 +201,7 @@ Alignment *alignment_new(const Sequence *sequences, size_t count, const Alignmen
     if (!take_names(owned, sequences, count, error) ||
         !cells_encode(&owned->cells, sequences, count, options, error) ||
         !drop_columns(owned, options, error)) {
-        alignment_release(&owned->alignment);
+        alignment_free(&owned->alignment);
         return NULL;
     }
     owned->run_patterns = cells_merge_columns(&owned->cells);

@@ -1,5 +1,5 @@
-/* Aligned sequences, with equal sites merged into patterns in the order of their first appearance. Immutable
- * and reference counted, safely across threads. A cell is a symbol, which stands for a set of states. */
+/* Aligned sequences, with equal sites merged into patterns in the order of their first appearance. Immutable,
+ * so threads may share one. A cell is a symbol, which stands for a set of states. */
 #ifndef RIG_TREE_ALIGNMENT_H
 #define RIG_TREE_ALIGNMENT_H
 
@@ -42,8 +42,7 @@ typedef struct {
 /* An error names the sequence and the site, and has the sequence's line. */
 Alignment *alignment_new(const Sequence *sequences, size_t count, const AlignmentOptions *options,
                          Error *error);
-Alignment *alignment_retain(const Alignment *alignment);
-void alignment_release(Alignment *alignment); /* accepts NULL */
+void alignment_free(Alignment *alignment); /* accepts NULL */
 
 /* The sequence of that name; failing that, the only one that differs by blanks for underscores; failing that,
  * the one of that number, from 1. Otherwise ALIGNMENT_NO_SEQUENCE. Takes constant time. */

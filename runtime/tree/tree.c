@@ -129,7 +129,7 @@ bool tree_builder_set_length_text(TreeBuilder *builder, const char *text, size_t
     return latest_node(builder)->has_length;
 }
 
-void tree_builder_set_length_from(TreeBuilder *builder, const Tree *source, uint32_t node) {
+static void copy_length(TreeBuilder *builder, const Tree *source, uint32_t node) {
     latest_node(builder)->has_length = source->nodes[node].has_length;
     if (source->nodes[node].has_length)
         column_push_from(builder->lengths, source->lengths, node);
@@ -207,7 +207,7 @@ Tree *tree_with_lengths(const Tree *tree, const Column *lengths) {
 
 static void add_like(TreeBuilder *builder, const Tree *tree, uint32_t node, const char *name) {
     tree_builder_add(builder, tree->nodes[node].child_count, name, NULL);
-    tree_builder_set_length_from(builder, tree, node);
+    copy_length(builder, tree, node);
     tree_builder_set_label(builder, tree->nodes[node].label, false);
 }
 

@@ -56,9 +56,8 @@ TreeBuilder *tree_builder_new(void);
 void tree_builder_free(TreeBuilder *builder);
 /* Copies the name, which may be NULL at an inner node. The length may be NULL. */
 void tree_builder_add(TreeBuilder *builder, size_t child_count, const char *name, const Number *length);
-/* These change the latest node, which has no length yet. False if the text is no number. */
+/* These change the latest node. False if the text is no number; the node must have no length yet. */
 bool tree_builder_set_length_text(TreeBuilder *builder, const char *text, size_t length);
-void tree_builder_set_length_from(TreeBuilder *builder, const Tree *source, uint32_t node);
 void tree_builder_set_label(TreeBuilder *builder, uint16_t label, bool whole_clade);
 /* The latest node must span all others. NULL if two leaves share a name. Leaves the builder empty, for reuse.
  */

@@ -19,7 +19,7 @@ static void use_alignment(const Alignment *alignment) {
     column_release(alignment_frequencies(alignment));
     if (alignment->site_count < MOST_SPELLED_SITES)
         free(alignment_letters(alignment, last));
-    alignment_release(part);
+    alignment_free(part);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
@@ -37,7 +37,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
                 alignment_new(file.sequences.items, file.sequences.count, &options, &error);
             if (alignment)
                 use_alignment(alignment);
-            alignment_release(alignment);
+            alignment_free(alignment);
         }
         sequence_file_free(&file);
     }

@@ -156,7 +156,7 @@ TEST(dag, rewrites_keep_values_domains_and_slopes) {
         graph_free(graph);
     }
     for (size_t level = 0; level < COUNT_OF(seen); level++)
-        CHECK(seen[level] >= trials / 50, "only %zu boxes have decoration %zu", seen[level], level);
+        CHECK_YIELD(seen[level] >= trials / 50, "only %zu boxes have decoration %zu", seen[level], level);
 }
 
 TEST(dag, takes_the_log_of_a_long_product) {

@@ -25,6 +25,9 @@ bool harness_fail(const char *file, unsigned line, const char *format, ...)
 
 /* How many random trials to make: `usual`, times the variable RIG_TEST_EFFORT. */
 size_t harness_trials(size_t usual);
+/* A floor on how many of the trials were telling. It is set for the usual number of them or more, since a
+ * small sample would miss it by chance. */
+#define CHECK_YIELD(condition, ...) CHECK((condition) || harness_trials(100) < 100, __VA_ARGS__)
 
 /* The stream starts anew for each test, from its name and the variable RIG_TEST_SEED. */
 uint64_t harness_random(void);

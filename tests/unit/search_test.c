@@ -193,9 +193,9 @@ TEST(search, random_formulas) {
             search_result_clear(&results[k]);
         clear_case(&c);
     }
-    CHECK(unique >= trials / 8 && finished >= trials * 2 / 3 && local >= trials / 30,
-          "of %zu, %zu finished, %zu were unique and %zu had a local minimum", trials, finished, unique,
-          local);
+    CHECK_YIELD(unique >= trials / 8 && finished >= trials * 2 / 3 && local >= trials / 30,
+                "of %zu, %zu finished, %zu were unique and %zu had a local minimum", trials, finished, unique,
+                local);
 }
 
 /* base + slopes . (x - center) + (x - center)' hessian (x - center) / 2, with every part drawn from its
@@ -305,8 +305,8 @@ ROUNDED static void check_taylor_bounds(void) {
         quadratic_free(quadratic);
     }
     mpq_clear(value);
-    CHECK(minorants >= trials / 3 && convex >= trials / 4, "only %zu bounds and %zu proofs", minorants,
-          convex);
+    CHECK_YIELD(minorants >= trials / 3 && convex >= trials / 4, "only %zu bounds and %zu proofs", minorants,
+                convex);
 }
 
 TEST(search, taylor_bounds) {

@@ -125,8 +125,8 @@ static void check_enclosures(size_t trials, double tol, const Context *contexts,
             enclosure_clear(&enclosures[k]);
         trial_free(&trial);
     }
-    CHECK(sharp[0] >= trials && sharp[1] >= trials && sharp[2] >= trials,
-          "too few enclosures were bounded: %zu, %zu, %zu", sharp[0], sharp[1], sharp[2]);
+    CHECK_YIELD(sharp[0] >= trials && sharp[1] >= trials && sharp[2] >= trials,
+                "too few enclosures were bounded: %zu, %zu, %zu", sharp[0], sharp[1], sharp[2]);
 }
 
 TEST(formulas, jets_lie_in_their_enclosures_on_every_kernel) {
@@ -168,7 +168,7 @@ TEST(formulas, the_contractor_keeps_every_solution) {
         }
         trial_free(&trial);
     }
-    CHECK(narrowed >= trials / 10, "only %zu sides were narrowed", narrowed);
+    CHECK_YIELD(narrowed >= trials / 10, "only %zu sides were narrowed", narrowed);
 }
 
 /* Adds the equation "formula = its value at the point", or the same as a constraint. False if it has no value
@@ -225,7 +225,7 @@ TEST(formulas, solve_keeps_a_planted_root) {
         search_result_clear(&result);
         trial_free(&trial);
     }
-    CHECK(unique >= trials / 25, "only %zu roots were proved unique", unique);
+    CHECK_YIELD(unique >= trials / 25, "only %zu roots were proved unique", unique);
 }
 
 TEST(formulas, no_point_beats_the_pruning_method) {
@@ -261,7 +261,7 @@ TEST(formulas, no_point_beats_the_pruning_method) {
         formula_free(other);
         trial_free(&trial);
     }
-    CHECK(sharp >= trials / 5, "only %zu minima were proved unique", sharp);
+    CHECK_YIELD(sharp >= trials / 5, "only %zu minima were proved unique", sharp);
 }
 
 TEST(formulas, a_region_holds_every_point_above_its_level) {
@@ -293,7 +293,7 @@ TEST(formulas, a_region_holds_every_point_above_its_level) {
         number_release(drop);
         trial_free(&trial);
     }
-    CHECK(members >= trials, "only %zu points were in a region", members);
+    CHECK_YIELD(members >= trials, "only %zu points were in a region", members);
 }
 
 TEST(formulas, no_neighbour_beats_a_verified_optimum) {
@@ -325,5 +325,5 @@ TEST(formulas, no_neighbour_beats_a_verified_optimum) {
         verification_clear(&result);
         trial_free(&trial);
     }
-    CHECK(proved >= trials / 10, "only %zu optima were proved", proved);
+    CHECK_YIELD(proved >= trials / 10, "only %zu optima were proved", proved);
 }

@@ -156,7 +156,7 @@ static void check_sweeps(Fixture *fixture) {
 TEST(treespace, a_sweep_bounds_every_slope) {
     enum { TRIALS = 200 };
     run_trials(TRIALS, 14, check_sweeps);
-    CHECK(10 * sharp_bounds > 8 * harness_trials(TRIALS), "only %zu bounds are sharp", sharp_bounds);
+    CHECK_YIELD(10 * sharp_bounds > 8 * harness_trials(TRIALS), "only %zu bounds are sharp", sharp_bounds);
 }
 
 static void check_polytomy(Fixture *fixture) {

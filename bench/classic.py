@@ -88,11 +88,16 @@ PROBLEMS = [
 ]
 
 
-def run_rig(problem: Problem, options: str) -> support.Run:
+def search_for(call: str) -> str:
+    """A script that minimizes one of the example's models."""
     models = (support.ROOT / "examples/classic.rig").read_text(encoding="utf-8")
-    declaration = re.search(rf"^model {problem.call.split('(')[0]}\b.*?^end$", models, flags=re.M | re.S)
+    declaration = re.search(rf"^model {call.split('(')[0]}\b.*?^end$", models, flags=re.M | re.S)
     assert declaration is not None
-    return support.measure_rig(f"{declaration[0]}\nminimize {problem.call} {options}")
+    return f"{declaration[0]}\nminimize {call}"
+
+
+def run_rig(problem: Problem, options: str) -> support.Run:
+    return support.measure_rig(f"{search_for(problem.call)} {options}")
 
 
 def time_ibex(program: str, problem: Problem) -> Optional[float]:

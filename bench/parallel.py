@@ -1,4 +1,4 @@
-"""One long search on one thread, two threads and two ranks, by the clock on the wall."""
+"""Long searches on one thread, two threads and two ranks, by the clock on the wall."""
 
 import os
 import re
@@ -6,10 +6,9 @@ import shutil
 import subprocess
 import time
 
-from likelihoods import PRIMATES, comb, preamble
-from support import BUILD, RIG, has_shared, table
-
-BOXES = 150000
+from classic import search_for
+from likelihoods import BROWN, FIVE, PRIMATES, comb, preamble
+from support import BUILD, RIG, SHARED, has_shared, table
 
 
 def timed(command: list[str]) -> tuple[float, str]:
@@ -18,17 +17,35 @@ def timed(command: list[str]) -> tuple[float, str]:
     return time.perf_counter() - start, done.stderr
 
 
+def searches() -> list[tuple[str, int, str]]:
+    """One for each method, with a limit on boxes that gives it over ten seconds."""
+    mixture = f'import stats; let xs = read_csv("{SHARED}/data/gauss620.csv").x\n'
+    return [("JC69, 8 taxa", 150_000, preamble(PRIMATES, comb(8), False) + "maximize jc69(tree, aln) with"),
+            ("HKY85, 6 taxa", 12_000, preamble(PRIMATES, comb(6), False) + "maximize hky85(tree, aln) with"),
+            ('JC69, 5 taxa, by `"textbook"`', 250_000,
+             preamble(BROWN, FIVE, False) + 'maximize jc69(tree, aln) with method = "textbook",'),
+            ("Three normal components", 40_000, mixture + 'maximize gaussian_mixture(xs, k = 3, sigma = "each") with'),
+            ("rana, 40", 1_000_000, search_for("rana(40)") + " with")]
+
+
+def on_two_ranks(script: str, alone: float) -> list[object]:
+    if not shutil.which("mpirun") or not (BUILD / "rig-mpi.so").exists():
+        return ["", "", ""]
+    root = ["--allow-run-as-root"] if os.geteuid() == 0 else []
+    seconds, counts = timed(["mpirun", *root, "--use-hwthread-cpus", "--mca", "pml", "ob1", "--mca", "btl", "self,vader",
+                             "--mca", "oob_tcp_if_include", "lo", "-n", "2", RIG, "--threads", "1", "-e", script])
+    [(messages, size)] = re.findall(r"passed (\d+) messages and (\d+) bytes", counts)
+    return [alone / seconds, messages, int(size) / 2**20]
+
+
 def main() -> None:
     if not has_shared():
         return
-    script = preamble(PRIMATES, comb(8), False) + f"maximize jc69(tree, aln) with boxes = {BOXES}"
-    alone, _ = timed([RIG, "--threads", "1", "-e", script])
-    threads, _ = timed([RIG, "--threads", "2", "-e", script])
-    rows: list[list[object]] = [["One thread", alone, 1.0, "", ""], ["Two threads", threads, alone / threads, "", ""]]
-    if shutil.which("mpirun") and (BUILD / "rig-mpi.so").exists():
-        root = ["--allow-run-as-root"] if os.geteuid() == 0 else []
-        ranks, counts = timed(["mpirun", *root, "--use-hwthread-cpus", "--mca", "pml", "ob1", "--mca", "btl", "self,vader",
-                               "--mca", "oob_tcp_if_include", "lo", "-n", "2", RIG, "--threads", "1", "-e", script])
-        [(messages, size)] = re.findall(r"passed (\d+) messages and (\d+) bytes", counts)
-        rows.append(["Two ranks", ranks, alone / ranks, messages, int(size) / 2**20])
-    table(f"The first {BOXES:,} boxes of eight taxa", ["On", "Seconds", "Speed-up", "Messages", "MiB passed"], rows)
+    rows: list[list[object]] = []
+    for name, boxes, search in searches():
+        script = f"{search} boxes = {boxes}"
+        alone, _ = timed([RIG, "--threads", "1", "-e", script])
+        threads, _ = timed([RIG, "--threads", "2", "-e", script])
+        rows.append([name, boxes, alone, alone / threads, *on_two_ranks(script, alone)])
+    table("Speed-up over one thread (the goal is 1.8)",
+          ["Search", "First boxes", "Seconds", "Two threads", "Two ranks", "Messages", "MiB passed"], rows)

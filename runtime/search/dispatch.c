@@ -5,7 +5,7 @@
 #include "runtime/search/checkpoint.h"
 #include "runtime/search/parts.h"
 
-typedef enum { MESSAGE_TASKS, MESSAGE_RESULT } MessageKind;
+typedef enum { MESSAGE_TASKS, MESSAGE_MESH, MESSAGE_RESULT } MessageKind;
 
 /* So that a rank has its next tasks at hand while the leader is busy with its own. */
 enum { BATCHES_AHEAD = 3 };
@@ -44,6 +44,7 @@ static void put_request(Bytes *bytes, Task *task, const Problem *problem) {
     bytes_put_count(bytes, task->model);
     bytes_put_count(bytes, task->budget);
     bytes_put_count(bytes, task->batch_size);
+    bytes_put_count(bytes, task->mesh != NULL);
     PUT(bytes, task->goal);
     bytes_put_count(bytes, task->zones->count);
     for (const Zone *zone = task->zones->items; zone < task->zones->items + task->zones->count; zone++) {
@@ -63,6 +64,7 @@ static Task get_request(Zones *zones, ByteReader *reader, const Search *search) 
     const Problem *const problem = search->problems[task.model];
     task.budget = bytes_get_count(reader);
     task.batch_size = bytes_get_count(reader);
+    task.mesh = bytes_get_count(reader) ? search->chains[task.model].mesh : NULL;
     GET(reader, task.goal);
     task.start = (Start){INFINITY, INFINITY, NEW(double, problem->dimension + 1)};
     for (size_t left = bytes_get_count(reader); left > 0; left--) {
@@ -147,7 +149,31 @@ static void run_own(size_t index, size_t thread, void *shared) {
     round->run(round->next + index, thread, round->search);
 }
 
+/* Messages to one rank arrive in order, so a mesh is there before the tasks that use it. */
+static void send_meshes(Search *search) {
+    for (const Task *task = search->tasks.items; task < search->tasks.items + search->tasks.count; task++) {
+        Chain *const chain = &search->chains[task->model];
+        if (!chain->mesh || chain->sent)
+            continue;
+        Bytes bytes = {0};
+        bytes_put_count(&bytes, MESSAGE_MESH);
+        bytes_put_count(&bytes, search->options.part);
+        bytes_put_count(&bytes, task->model);
+        mesh_put(&bytes, chain->mesh);
+        ranks_send_all(search->context->ranks, bytes);
+        free(bytes.items);
+        chain->sent = true;
+    }
+}
+
+static void receive_mesh(Search *search, ByteReader *reader) {
+    Chain *const chain = &search->chains[bytes_get_count(reader)];
+    mesh_free(chain->mesh);
+    chain->mesh = mesh_get(reader);
+}
+
 void dispatch_tasks(Search *search, ParallelTask *run) {
+    send_meshes(search);
     const size_t rank_count = search->context->ranks->count, threads = search->context->threads;
     Round round = {search, run, .pending = NEW(size_t, rank_count)};
     while (round.next < search->tasks.count && !search_is_out_of_time(search)) {
@@ -289,16 +315,18 @@ void dispatch_serve(SearchResult *result, Model *const *models, size_t count, co
     if (count > 1)
         turn_to_part(&service, 0); /* a list has no parts, and is prepared while the leader does the same */
     Bytes message = {0};
-    for (MessageKind kind = MESSAGE_TASKS; kind == MESSAGE_TASKS;) {
+    for (MessageKind kind = MESSAGE_TASKS; kind != MESSAGE_RESULT;) {
         ranks_receive(context->ranks, &(size_t){0}, &message, true);
         ByteReader reader = bytes_reader(message);
         kind = (MessageKind)bytes_get_count(&reader);
-        if (kind == MESSAGE_TASKS) {
+        if (kind != MESSAGE_RESULT)
             turn_to_part(&service, bytes_get_count(&reader));
+        if (kind == MESSAGE_TASKS)
             serve_batch(&service.search, &reader);
-        } else {
+        else if (kind == MESSAGE_MESH)
+            receive_mesh(&service.search, &reader);
+        else
             get_result(result, &reader, models);
-        }
     }
     free(message.items);
     put_tools_away(&service);

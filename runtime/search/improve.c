@@ -133,6 +133,7 @@ static void refine_chain(Search *search, size_t model) {
         double *const guess = NEW(double, problem->dimension);
         const bool found = mesh_refine(chain->mesh, guess, goal_cutoff(&goal), effort);
         chain->spent += effort->cost - before;
+        chain->sent = false;
         if (found)
             search_locally(search, model, guess);
         free(guess);

@@ -6,13 +6,16 @@
 
 #include <string.h>
 
+#include "runtime/par/parallel.h"
 #include "runtime/search/affine.h"
+#include "runtime/search/allowance.h"
 #include "runtime/search/parts.h"
 
 enum {
     MOST_ARITY = 3,
     MOST_REFINEMENTS = 30,
-    CHUNK = 256,      /* combinations that are evaluated at once */
+    CHUNK = 256, /* combinations that are evaluated at once */
+    SLICE = 16 * CHUNK,
     MOST_SCANNED = 64 /* cells of one coordinate of a box */
 };
 #define NO_CELL UINT32_MAX
@@ -226,17 +229,39 @@ static void bound_chunk(Combination *chunk, size_t count, const Factor *factor, 
     }
 }
 
-static void bound_combinations(Factor *factor, const Mesh *mesh, Effort *effort) {
-    Machine *const machines[2] = {machine_new(factor->jets[0]->tape, mesh->context),
-                                  machine_new(factor->jets[1]->tape, mesh->context)};
-    const size_t count = factor->combinations.count;
-    for (size_t k = 0; k < count; k += CHUNK)
-        bound_chunk(factor->combinations.items + k, count - k < CHUNK ? count - k : CHUNK, factor, mesh->axes,
-                    machines);
+/* Some of one term's combinations: a thread's task. */
+typedef struct {
+    const Mesh *mesh;
+    Factor *factor;
+    size_t from, to;
+} Slice;
+
+static void bound_slice(size_t index, size_t thread, void *shared) {
+    (void)thread;
+    const Slice *const slice = (const Slice *)shared + index;
+    Factor *const factor = slice->factor;
+    Machine *const machines[2] = {machine_new(factor->jets[0]->tape, slice->mesh->context),
+                                  machine_new(factor->jets[1]->tape, slice->mesh->context)};
+    for (size_t k = slice->from; k < slice->to; k += CHUNK)
+        bound_chunk(factor->combinations.items + k, slice->to - k < CHUNK ? slice->to - k : CHUNK, factor,
+                    slice->mesh->axes, machines);
     machine_free(machines[0]);
     machine_free(machines[1]);
-    effort_add(effort,
-               &(Effort){.cost = count * combination_cost(factor), .evaluations = {2 * count, count, 0}});
+}
+
+static void bound_combinations(Mesh *mesh, Effort *effort) {
+    ARRAY(Slice) slices = {0};
+    const uint64_t before = effort->cost;
+    for (Factor *factor = mesh->factors.items; factor < mesh->factors.items + mesh->factors.count; factor++) {
+        const size_t count = factor->combinations.count;
+        for (size_t k = 0; k < count; k += SLICE)
+            ARRAY_PUSH(slices, (Slice){mesh, factor, k, count - k < SLICE ? count : k + SLICE});
+        effort_add(effort,
+                   &(Effort){.cost = count * combination_cost(factor), .evaluations = {2 * count, count, 0}});
+    }
+    parallel_for(effort->cost - before > THREAD_COST ? mesh->context->threads : 1, slices.count, bound_slice,
+                 slices.items);
+    free(slices.items);
 }
 
 /* Minus infinity stands for no point at all, and so prevails. */
@@ -306,8 +331,8 @@ bool mesh_refine(Mesh *mesh, double *guess, double cutoff, Effort *effort) {
     for (Factor *factor = factors; factor < end; factor++) {
         drop_combinations(factor, cutoff);
         halve_combinations(factor, axes);
-        bound_combinations(factor, mesh, effort);
     }
+    bound_combinations(mesh, effort);
     for (Factor *factor = end; factor-- > factors;)
         pass_up(factor, axes);
     mesh->gain = -INFINITY;
@@ -368,4 +393,29 @@ double mesh_narrow(const Mesh *mesh, Interval *box, Interval *gaps, double cutof
     for (size_t i = 0; i < mesh->dimension && gain > -INFINITY; i++)
         gain = fmin(gain, narrow_coordinate(&mesh->axes[i], &box[i], &gaps[i], cutoff));
     return -gain;
+}
+
+void mesh_put(Bytes *bytes, const Mesh *mesh) {
+    bytes_put_count(bytes, mesh->dimension);
+    bytes_put(bytes, &mesh->gain, sizeof mesh->gain);
+    for (const Axis *axis = mesh->axes; axis < mesh->axes + mesh->dimension; axis++) {
+        bytes_put_count(bytes, axis->count);
+        bytes_put(bytes, axis->cells, axis->count * sizeof *axis->cells);
+        bytes_put(bytes, axis->gains, axis->count * sizeof *axis->gains);
+    }
+}
+
+Mesh *mesh_get(ByteReader *reader) {
+    Mesh *const mesh = NEW(Mesh, 1);
+    mesh->dimension = bytes_get_count(reader);
+    bytes_get(reader, &mesh->gain, sizeof mesh->gain);
+    mesh->axes = NEW(Axis, mesh->dimension + 1);
+    for (Axis *axis = mesh->axes; axis < mesh->axes + mesh->dimension; axis++) {
+        axis->count = bytes_get_count(reader);
+        axis->cells = NEW(Interval, axis->count + 1);
+        axis->gains = NEW(double, axis->count + 1);
+        bytes_get(reader, axis->cells, axis->count * sizeof *axis->cells);
+        bytes_get(reader, axis->gains, axis->count * sizeof *axis->gains);
+    }
+    return mesh;
 }

@@ -5,6 +5,7 @@
 #ifndef RIG_SEARCH_MESH_H
 #define RIG_SEARCH_MESH_H
 
+#include "runtime/bytes.h"
 #include "runtime/search/evaluator.h"
 
 typedef struct Mesh Mesh;
@@ -23,5 +24,9 @@ bool mesh_refine(Mesh *mesh, double *guess, double cutoff, Effort *effort);
  * affine_narrow does, and returns a lower bound, which is infinite if nothing is left. Threads may share
  * this. */
 double mesh_narrow(const Mesh *mesh, Interval *box, Interval *gaps, double cutoff);
+
+/* For another rank, whose copy serves mesh_narrow alone. */
+void mesh_put(Bytes *bytes, const Mesh *mesh);
+Mesh *mesh_get(ByteReader *reader);
 
 #endif

@@ -144,13 +144,10 @@ void search_round(Search *search, uint64_t most_boxes) {
     Task *const tasks = search->tasks.items;
     const size_t count = search->tasks.count;
     uint64_t boxes = 0;
-    bool portable = true; /* a mesh is too large to send */
-    for (size_t k = 0; k < count; k++) {
+    for (size_t k = 0; k < count; k++)
         boxes += tasks[k].budget;
-        portable &= !tasks[k].mesh;
-    }
     const bool large = search->state.effort.boxes > 0 && (double)boxes * plan.box_cost > THREAD_COST;
-    if (large && portable && search->context->ranks)
+    if (large && search->context->ranks)
         dispatch_tasks(search, run_task);
     else
         parallel_for(large ? search->context->threads : 1, count, run_task, search);

@@ -48,6 +48,7 @@ typedef struct {
 typedef struct {
     Mesh *mesh;
     bool asked; /* whether the model suits it */
+    bool sent;  /* the other ranks have the mesh as it now is */
     uint64_t credit, spent;
 } Chain;
 

@@ -224,6 +224,23 @@ def test_ranks_share_the_independent_parts_of_a_sum():
     assert passed_messages(done) > 20 and done.stdout == run("--json", "-e", script).stdout
 
 
+CHAINS = """fn egg(a, b) = -(b + 47) * sin(sqrt(abs(b + a / 2 + 47))) - a * sin(sqrt(abs(a - b - 47)))
+    fn chain(v) = sum(egg(v[i], v[i + 1]) for i in 1:len(v) - 1)
+    model shifted(c)
+      param x[8] in [-512, 512]
+      return chain(x) + c * x[1]
+    end
+    minimize {shifted(0), shifted(0.01)}
+    minimize chain(x) + chain(y) over x[8] in [-512, 512], y[9] in [-512, 512]"""
+
+
+def test_threads_and_ranks_share_dynamic_programming():
+    alone = run("--json", "--threads", "1", "-e", CHAINS).stdout
+    assert alone.count('"unique"') >= 2 and run("--json", "--threads", "3", "-e", CHAINS).stdout == alone
+    done = on_ranks(3, CHAINS)
+    assert passed_messages(done) > 100 and done.stdout == alone
+
+
 def test_an_idle_rank_takes_the_calls_that_are_left():
     """The first call waits on a pipe, which only the last one feeds."""
     script = """fn one(i)

@@ -5,6 +5,8 @@
 #include "runtime/io/newick.h"
 #include "runtime/io/text.h"
 
+enum { DEPTH_LIMIT = 50000 };
+
 static const char DIGITS[] = "0123456789";
 
 void newick_parser_init(NewickParser *parser, const char *text, Error *error) {
@@ -169,6 +171,9 @@ static bool read_nodes(NewickParser *parser) {
             return SCANNER_FAIL(scanner, scanner->at, "the tree has more than the limit of %d nodes",
                                 TREE_NODE_LIMIT);
         if (*scanner->at == '(') {
+            if (parser->open.count == DEPTH_LIMIT)
+                return SCANNER_FAIL(scanner, scanner->at, "brackets are nested more than %d deep",
+                                    DEPTH_LIMIT);
             ARRAY_PUSH(parser->open, (OpenClade){scanner->at, 1});
             continue;
         }

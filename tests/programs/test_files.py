@@ -114,8 +114,10 @@ def test_hostile_files_end_with_a_message():
         ("read_alignment", b"1000000000 1000000000\na ACGT\n", "promises 1000000000"),
         ("read_alignment", b"9000000 4\na ACGT\n", "promises 9000000 sequences, but the file holds 1"),
         ("read_alignment", b"#NEXUS begin data; dimensions ntax=1000000000 nchar=4; matrix a ACGT;", "ntax is"),
-        ("read_tree", b"(" * 100000, "expected the name of a leaf"),
-        ("read_tree", b"(" * 100000 + b"a;", "100000 open brackets"),
+        ("read_tree", b"(" * 50000, "expected the name of a leaf"),
+        ("read_tree", b"(" * 50000 + b"a;", "50000 open brackets"),
+        ("read_tree", b"(" * 100000 + b"a" + b")" * 100000 + b";", "nested more than 50000 deep"),
+        ("read_tree", b"#NEXUS begin trees; tree t = " + b"(" * 100000, "nested more than 50000 deep"),
         ("read_tree", b"[" * 100000, "never closed"),
         ("read_tree", b"(a:1e999999999999,b);", "not a branch length"),
         ("read_csv", gzip.compress(b"1" * 2**22) * 80, "unpacks to more than 256 MiB"),
@@ -130,9 +132,9 @@ def test_hostile_files_end_with_a_message():
             Path(folder, "f").write_bytes(data)
             done = run("-e", f'{function}("f")', cwd=folder)
             assert done.returncode == 1 and message in done.stderr, (message, done.stderr)
-        Path(folder, "f").write_text(ladder + "(" * 100000 + "a" + ")" * 100000 + ";")
+        Path(folder, "f").write_text(ladder + "(" * 50000 + "a" + ")" * 50000 + ";")
         script = 'for t in read_trees("f")\nprint t.edges\nassert newick(to_newick(t)) == t and unroot(t).edges < t.edges\nend'
-        assert values(script, cwd=folder) == [19998, 100000]
+        assert values(script, cwd=folder) == [19998, 50000]
 
 
 def test_written_csv_is_read_by_python_and_by_rig():

@@ -63,7 +63,28 @@ enum { ASYMPTOTIC_FROM = 12, BERNOULLI_COUNT = 7 };
 static const double bernoulli[BERNOULLI_COUNT] = {1.0 / 6,  -1.0 / 30,     1.0 / 42, -1.0 / 30,
                                                   5.0 / 66, -691.0 / 2730, 7.0 / 6};
 
+static const double DIGAMMA_ZERO = 0x1.762d86356be3fp+0, DIGAMMA_ZERO_REST = 9.549995429965697e-17;
+
+/* The distance from the zero, times the divided difference of each term of the usual formula, which would
+ * cancel here. */
+static double digamma_near_zero(double x) {
+    const double distance = (x - DIGAMMA_ZERO) - DIGAMMA_ZERO_REST;
+    double slope = 0, series = 0, series_slope = 0;
+    for (int k = 0; k < ASYMPTOTIC_FROM; k++)
+        slope += 1 / ((x + k) * (DIGAMMA_ZERO + k));
+    const double z = x + ASYMPTOTIC_FROM, base = DIGAMMA_ZERO + ASYMPTOTIC_FROM, product = z * base;
+    for (int k = BERNOULLI_COUNT; k > 0; k--) {
+        series += bernoulli[k - 1] / (2 * k);
+        series_slope = series_slope / (z * z) + series;
+        series /= base * base;
+    }
+    slope += (0.5 + series_slope * (z + base) / product) / product;
+    return log1p(distance / base) + distance * slope;
+}
+
 static double digamma(double x) {
+    if (fabs(x - DIGAMMA_ZERO) < 0.5)
+        return digamma_near_zero(x);
     double shift = 0, series = 0;
     while (x < ASYMPTOTIC_FROM) {
         shift += 1 / x;

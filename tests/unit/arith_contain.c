@@ -185,6 +185,18 @@ TEST(arith, approximations_are_close) {
     }
 }
 
+TEST(arith, digamma_is_approximated_closely_beside_its_zero) {
+    MPFR_DECL_INIT(value, ORACLE_PRECISION);
+    for (int power = -54; power <= 0; power++)
+        for (int side = -1; side <= 1; side += 2) {
+            const double point[3] = {0x1.762d86356be3fp+0 + ldexp(side * 0.99, power)};
+            oracle_value(value, OP_DIGAMMA, point);
+            const double found = op_approximate(OP_DIGAMMA, point[0], 0, 0);
+            CHECK(fabs(found / mpfr_get_d(value, MPFR_RNDN) - 1) < 1e-14, "digamma at %a is %a", point[0],
+                  found);
+        }
+}
+
 TEST(arith, sums_take_every_value_once) {
     double values[70];
     for (size_t i = 0; i < COUNT_OF(values); i++)

@@ -296,6 +296,11 @@ static bool read_header(Header *header, const char *text, Error *error) {
         return text_error(error, text, start,
                           "the first line promises %zu sequences, which is more than the limit of %d",
                           header->count, ALIGNMENT_SEQUENCE_LIMIT);
+    /* This also keeps sums with the length from wrapping round. */
+    if (header->length > TEXT_SIZE_LIMIT)
+        return text_error(error, text, second,
+                          "the first line promises more sites than the largest file, of %zu GiB, can hold",
+                          TEXT_SIZE_LIMIT >> 30);
     advance(&header->body);
     if (*after_space(header->body.at) == '(')
         return text_error(error, text, start, "this looks like a file of trees, which read_trees reads");

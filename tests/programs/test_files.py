@@ -113,6 +113,9 @@ def test_hostile_files_end_with_a_message():
     cases = [
         ("read_alignment", b"1000000000 1000000000\na ACGT\n", "promises 1000000000"),
         ("read_alignment", b"9000000 4\na ACGT\n", "promises 9000000 sequences, but the file holds 1"),
+        ("read_alignment", b"1 %d\na  A\nC\n" % (2**64 - 1), "more sites than the largest file"),
+        ("read_alignment", b"1 %d P\na  A\nC\n" % 10**40, "more sites than the largest file"),
+        ("read_alignment", b"#NEXUS begin data; dimensions nchar=%d; matrix a ACGT;" % 10**40, "but nchar is"),
         ("read_alignment", b"#NEXUS begin data; dimensions ntax=1000000000 nchar=4; matrix a ACGT;", "ntax is"),
         ("read_tree", b"(" * 50000, "expected the name of a leaf"),
         ("read_tree", b"(" * 50000 + b"a;", "50000 open brackets"),

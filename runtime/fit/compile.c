@@ -95,7 +95,7 @@ static Scaled compile_apply(Compiler *compiler, const Node *node, bool under_log
     default:
         break;
     }
-    if (node->op != OP_EXP || !under_log || node->axis == NO_AXIS)
+    if (node->op != OP_EXP || !under_log || (node->axis == NO_AXIS && !plan->careful))
         return unscaled(build_apply(plan, node->op, mantissas), 1);
     return scaled_exp(plan, mantissas[0]);
 }

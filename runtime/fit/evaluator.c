@@ -5,37 +5,58 @@
 
 #include "runtime/fit/frame.h"
 
+typedef struct {
+    const Model *model;
+    const NodeId *roots;
+    size_t root_count;
+    Unrolled unrolled;
+    bool values_only;
+} Subject;
+
 struct Evaluator {
+    Subject subject;
+    NodeId root; /* where the subject's only root is kept */
     const Context *context;
     size_t dimension; /* without the probes */
     Plan plan;
     Frame frame;
     double *point;
     bool has_constants; /* the steps that do not vary have their values */
+    atomic_bool near_underflow;
+    /* Rescaling every factor is slow, so a twin that does so is made when a point first seems to need it. */
+    Evaluator *careful;
+    const Evaluator *differentiated; /* this one or its twin: whichever holds the latest derivatives */
 };
 
-static Evaluator *evaluator_of_nodes(const Model *model, const NodeId *roots, size_t count, Unrolled unrolled,
-                                     bool values_only, const Context *context) {
+static Evaluator *evaluator_of(Subject subject, bool careful, const Context *context) {
     Evaluator *const evaluator = NEW(Evaluator, 1);
+    evaluator->subject = subject;
+    evaluator->differentiated = evaluator;
     evaluator->context = context;
-    evaluator->dimension = model->parameters.count;
+    evaluator->dimension = subject.model->parameters.count;
     evaluator->plan.dense = dense_for(context->kernel);
-    evaluator->plan.values_only = values_only;
-    plan_compile(&evaluator->plan, model, roots, count, unrolled);
+    evaluator->plan.values_only = subject.values_only;
+    evaluator->plan.careful = careful;
+    plan_compile(&evaluator->plan, subject.model, subject.roots, subject.root_count, subject.unrolled);
     frame_init(&evaluator->frame, &evaluator->plan.shared, NULL, context->kernel);
     evaluator->frame.point = evaluator->point = NEW(double, evaluator->plan.dimension);
+    evaluator->frame.near_underflow = &evaluator->near_underflow;
     const size_t width = frame_result(&evaluator->frame)->support.width;
     evaluator->frame.curvature = NEW(double, (width * width));
     return evaluator;
 }
 
 Evaluator *evaluator_new(const Model *model, NodeId root, Unrolled unrolled, const Context *context) {
-    return evaluator_of_nodes(model, &root, 1, unrolled, false, context);
+    Evaluator *const evaluator = evaluator_of((Subject){model, &root, 1, unrolled, false}, false, context);
+    evaluator->root = root;
+    evaluator->subject.roots = &evaluator->root;
+    return evaluator;
 }
 
 void evaluator_free(Evaluator *evaluator) {
     if (evaluator == NULL)
         return;
+    evaluator_free(evaluator->careful);
     for (size_t k = 0; k < evaluator->plan.sums.count; k++)
         rows_free(evaluator->plan.sums.items[k]);
     free(evaluator->frame.curvature);
@@ -147,7 +168,12 @@ static void reverse(const Frame *frame, const Step *step, EvaluationOrder order)
     }
 }
 
-double evaluator_run(Evaluator *evaluator, const double *point, EvaluationOrder order) {
+static const double *result_of(const Evaluator *evaluator) {
+    return evaluator->frame.values + frame_result(&evaluator->frame)->value;
+}
+
+/* Whether every entry of the result is finite. */
+static bool sweep(Evaluator *evaluator, const double *point, EvaluationOrder order) {
     Frame *const frame = &evaluator->frame;
     const Program *const program = frame->program;
     const Step *const result = frame_result(frame);
@@ -166,7 +192,32 @@ double evaluator_run(Evaluator *evaluator, const double *point, EvaluationOrder 
             if (program->steps[n].active)
                 reverse(frame, &program->steps[n], order);
     }
-    return frame->values[result->value];
+    for (size_t k = 0; k < result->size; k++)
+        if (!isfinite(result_of(evaluator)[k]))
+            return false;
+    return true;
+}
+
+/* Gives the evaluator or its twin, whichever has the answer. */
+static const Evaluator *run(Evaluator *evaluator, const double *point, EvaluationOrder order) {
+    evaluator->near_underflow = false;
+    if ((sweep(evaluator, point, order) && !evaluator->near_underflow) ||
+        context_interrupted(evaluator->context))
+        return evaluator;
+    if (evaluator->careful == NULL)
+        evaluator->careful = evaluator_of(evaluator->subject, true, evaluator->context);
+    if (!sweep(evaluator->careful, point, EVALUATE_VALUE))
+        return evaluator;
+    if (order != EVALUATE_VALUE)
+        sweep(evaluator->careful, point, order);
+    return evaluator->careful;
+}
+
+double evaluator_run(Evaluator *evaluator, const double *point, EvaluationOrder order) {
+    const Evaluator *const answering = run(evaluator, point, order);
+    if (order != EVALUATE_VALUE)
+        evaluator->differentiated = answering;
+    return *result_of(answering);
 }
 
 /* Adds a multiple of a line over a support to a vector over all the model's parameters. */
@@ -195,15 +246,17 @@ static void add_hessian_row(double *row, const Evaluator *evaluator, double fact
 }
 
 void evaluator_add_gradient(double *gradient, const Evaluator *evaluator, double factor) {
-    add_tangents(gradient, evaluator, factor, frame_result(&evaluator->frame));
+    const Evaluator *const latest = evaluator->differentiated;
+    add_tangents(gradient, latest, factor, frame_result(&latest->frame));
 }
 
 void evaluator_add_hessian(double *hessian, const Evaluator *evaluator, double factor) {
-    const Support support = frame_result(&evaluator->frame)->support;
+    const Evaluator *const latest = evaluator->differentiated;
+    const Support support = frame_result(&latest->frame)->support;
     for (size_t r = 0; r < support.range_count; r++) {
         const Range range = support.ranges[r];
         for (size_t p = range.first; p < range.first + range.count && p < evaluator->dimension; p++)
-            add_hessian_row(hessian + p * evaluator->dimension, evaluator, factor, p);
+            add_hessian_row(hessian + p * evaluator->dimension, latest, factor, p);
     }
 }
 
@@ -261,14 +314,13 @@ size_t evaluator_observation_count(const Evaluator *evaluator) {
 }
 
 void evaluator_add_scores(double *scores, Evaluator *evaluator) {
-    visit_observations(scores, evaluator);
+    visit_observations(scores, evaluator->differentiated);
 }
 
 void evaluate_nodes(double *entries, const Model *model, const NodeId *nodes, size_t count,
                     const double *point, const Context *context) {
-    Evaluator *const evaluator = evaluator_of_nodes(model, nodes, count, (Unrolled){0}, true, context);
-    evaluator_run(evaluator, point, EVALUATE_VALUE);
-    const Step *const result = frame_result(&evaluator->frame);
-    memcpy(entries, evaluator->frame.values + result->value, result->size * sizeof *entries);
+    Evaluator *const evaluator = evaluator_of((Subject){model, nodes, count, {0}, true}, false, context);
+    memcpy(entries, result_of(run(evaluator, point, EVALUATE_VALUE)),
+           frame_result(&evaluator->frame)->size * sizeof *entries);
     evaluator_free(evaluator);
 }

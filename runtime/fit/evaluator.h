@@ -2,8 +2,8 @@
  * tangents J and one reverse sweep of adjoints a, the Hessian is the sum over nonlinear nodes v of
  * a(v) J' (second derivative of v) J. Products under a logarithm are rescaled so that they do not underflow.
  *
- * An evaluator borrows the model and the context, and serves one thread at a time. Its results do not depend
- * on how many threads it uses itself. Everything here needs rounding to nearest. */
+ * An evaluator borrows the model, its unrolled sums and the context, and serves one thread at a time. Its
+ * results do not depend on how many threads it uses itself. Everything here needs rounding to nearest. */
 #ifndef RIG_FIT_EVALUATOR_H
 #define RIG_FIT_EVALUATOR_H
 

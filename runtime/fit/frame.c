@@ -4,6 +4,8 @@
 
 /* Numbers within this many powers of two of 1 are left as they are. */
 enum { MODERATE_EXPONENT = 20, LARGEST_SHIFT = 1000, EXPONENT_BIAS = 1023, MANTISSA_BITS = 52 };
+/* This leaves room for a vector's smaller entries, and for derivatives. */
+enum { SAFE_SHIFT = 900 };
 
 void frame_init(Frame *frame, const Program *program, const Frame *outer, const Kernel *kernel) {
     *frame = (Frame){
@@ -142,8 +144,12 @@ static void find_magnitudes(double *out, const Frame *frame, const Step *step) {
             exponent = 0;
         else if (of_exponential)
             exponent = floor(exponent);
-        else if (exponent < -LARGEST_SHIFT)
-            exponent = largest == 0 ? step->numbers[0] : -LARGEST_SHIFT;
+        else if (largest == 0)
+            exponent = step->numbers[0];
+        else if (exponent < -SAFE_SHIFT) {
+            atomic_store_explicit(frame->outer->near_underflow, true, memory_order_relaxed);
+            exponent = fmax(exponent, -LARGEST_SHIFT);
+        }
         out[lane] = exponent;
     }
 }

@@ -20,6 +20,8 @@ struct Frame {
     double *curvature;   /* C, over the support of the program's result */
     const double *point; /* of the shared program */
     const size_t *rows;  /* of a row program: one for each lane */
+    /* Of the shared program: set when a rescaling comes so late that digits may be lost. */
+    atomic_bool *near_underflow;
     bool derivatives;
 };
 

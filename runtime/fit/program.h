@@ -123,6 +123,7 @@ typedef struct {
 typedef struct {
     const Dense *dense;
     bool values_only; /* every support is empty, so that no derivative takes memory */
+    bool careful;     /* every factor under a logarithm is rescaled, not only long products */
     size_t dimension; /* with the probes */
     Program shared;
     ARRAY(Step) steps; /* all that were built, before scheduling */

@@ -38,7 +38,7 @@ static Scaled rescaled(Plan *plan, Scaled x) {
 }
 
 Scaled scaled_manageable(Plan *plan, Scaled x) {
-    return x.factors < FACTOR_LIMIT ? x : rescaled(plan, x);
+    return x.factors < (plan->careful ? 1 : FACTOR_LIMIT) ? x : rescaled(plan, x);
 }
 
 /* It goes by the true sizes of the parts, since the exponent of a part that is 0 means nothing. */

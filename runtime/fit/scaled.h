@@ -17,7 +17,7 @@ static inline Scaled unscaled(StepId step, uint32_t factors) {
 }
 
 StepId scaled_to_plain(Plan *plan, Scaled x);
-/* The same value, rescaled if it has many factors. */
+/* The same value, rescaled if it has many factors or the plan is careful. */
 Scaled scaled_manageable(Plan *plan, Scaled x);
 /* Brings the parts to the exponent of the largest. The result has that and their factors, but no mantissa. */
 Scaled scaled_align(Plan *plan, StepId *mantissas, const Scaled *parts, size_t count);

@@ -262,8 +262,10 @@ static void check_tree(size_t n, MatrixKind kind, double scale) {
     Case instance = case_new(4), *const c = &instance;
     const AxisId axis = graph_axis(c->graph, 3);
     const NodeId matrix = rate_matrix(c, n, kind);
-    const NodeId lower =
-        graph_expm_scaled(c->graph, matrix, DO(MUL, number(c, scale), DO(DIV, c->x[2], c->x[1])));
+    /* The time's second derivative multiplies the rounding of the matrix's row sums, so the divisor stays
+     * above 1. */
+    const NodeId time = DO(DIV, c->x[2], DO(ADD, c->x[1], number(c, 1)));
+    const NodeId lower = graph_expm_scaled(c->graph, matrix, DO(MUL, number(c, scale), time));
     const NodeId upper = graph_expm_scaled(c->graph, matrix, c->x[3]);
     const NodeId cherry = DO(MUL, graph_matmul(c->graph, lower, random_leaf(c, axis, n)),
                              graph_matmul(c->graph, upper, random_leaf(c, axis, n)));
@@ -275,7 +277,7 @@ static void check_tree(size_t n, MatrixKind kind, double scale) {
 }
 
 TEST(fit, matrix_exponentials) {
-    static const double scales[] = {1e-6, 1, 40};
+    static const double scales[] = {1e-6, 1, 40, 240};
     for (size_t trial = 0; trial < harness_trials(1); trial++)
         for (MatrixKind kind = 0; kind < MATRIX_KINDS; kind++)
             for (size_t k = 0; k < COUNT_OF(scales); k++)

@@ -63,20 +63,17 @@ def compare(label: str, path: Path, expression: str) -> list[object]:
 def main() -> None:
     rows: list[list[object]] = []
     with tempfile.TemporaryDirectory() as name:
-        for file, taxa, sites, related in (("a.fasta", 100, 10**5, True), ("a.fasta", 100, 10**6, True),
-                                           ("a.fasta", 10, 10**7, False), ("a.fasta", 10**5, 1000, True),
-                                           ("a.phy", 100, 10**6, False)):
+        for file, taxa, sites, related in (("a.fasta", 100, 10**6, True), ("a.fasta", 10, 10**7, False),
+                                           ("a.fasta", 10**5, 1000, True), ("a.phy", 100, 10**6, False)):
             path = Path(name, file)
             write_alignment(path, taxa, sites, related)
             label = f"{'PHYLIP' if file == 'a.phy' else 'FASTA'}, {taxa:,} {'related' if related else 'random'} x {sites:,}"
             rows.append(compare(label, path, "len(read_alignment(FILE).patterns)"))
         path = Path(name, "data")
-        for count in (10**5, 10**6):
-            write_table(path, count)
-            rows.append(compare(f"CSV, {count:,} rows x 3", path, "len(read_csv(FILE).x)"))
-        for count in (1000, 10000):
-            write_trees(path, count, 100)
-            rows.append(compare(f"Newick, {count:,} trees of 100 leaves", path, "len(read_trees(FILE))"))
+        write_table(path, 10**6)
+        rows.append(compare("CSV, 1,000,000 rows x 3", path, "len(read_csv(FILE).x)"))
+        write_trees(path, 10000, 100)
+        rows.append(compare("Newick, 10,000 trees of 100 leaves", path, "len(read_trees(FILE))"))
     table("Reading files (alignments include merging sites into patterns)",
           ["File", "MB", "Seconds", "Time over wc's", "MiB"], rows)
 

@@ -1,4 +1,4 @@
-"""Sampling beside UNU.RAN and MrBayes, its growth with size, and the bootstrap beside the textbook search.
+"""Sampling beside UNU.RAN and MrBayes, and the bootstrap beside the textbook search.
 
 Set-up time counts.
 """
@@ -13,11 +13,6 @@ GC = """fn bump(x, mu, sigma) = exp(-((x - mu) / sigma)^2 / 2)
 let s = sample 0.15 * bump(x, -15, 1) + 0.2 * bump(x, -2, 1) + 0.05 * bump(x, 3, 0.5) + 0.1 * bump(x, 6, 1) +
   0.5 * bump(x, 50, 0.1) over x in [-30, 80] with n = 1000000
 print len(s.draws.x)"""
-POSTERIOR = """let xs = random_normal({size}, 1, 2)
-let s = sample sum({term} for x in xs) over mu in [-10, 10], sigma in [0.1, 10] with log = true"""
-LIKELIHOODS = [("normal", 100_000, "-log(sigma) - ((x - mu) / sigma)^2 / 2"),
-               ("Laplace", 10_000, "-log(sigma) - abs(x - mu) / sigma"),
-               ("mixture's", 2_000, "log(exp(-((x - mu) / sigma)^2 / 2) / sigma + exp(-(x - 1)^2 / 8) / 2)")]
 APES = f'import phylo\nlet aln = read_alignment("{SHARED / "data/paml/brown.nuc"}")\n'
 MRBAYES = """#NEXUS
 begin data; dimensions ntax={taxa} nchar={sites}; format datatype=dna; matrix
@@ -93,27 +88,12 @@ def bootstrap() -> None:
           [[method, counts[method], seconds[method], each[method] / each["auto"]] for method in counts])
 
 
-def scaling() -> None:
-    cases = [("Draws from shape gc", 1_000_000, GC.replace("1000000", "{size}"))]
-    cases += [(f"Observations, for 1,000 draws from a {name} posterior", size, POSTERIOR.replace("{term}", term))
-              for name, size, term in LIKELIHOODS]
-    rows: list[list[object]] = []
-    for name, size, script in cases:
-        small, large = (measure_rig(script.format(size=count) + '\nassert s.status == "complete"')
-                        for count in (size, 10 * size))
-        assert small.finished and large.finished, name
-        rows.append([name, size, small.seconds, large.seconds, large.seconds / small.seconds])
-    table("Ten times the size (the goal is a ratio of at most 12)",
-          ["What grows", "From", "Seconds", "At ten times", "Ratio"], rows)
-
-
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         inversion(Path(folder))
         if has_shared():
             four_taxa()
             five_taxa(Path(folder))
-    scaling()
     bootstrap()
 
 

@@ -12,6 +12,7 @@ enum {
     BATCH = 40, /* an odd number of cache lines, so that the registers' first lanes use all cache sets */
     MOST_LANES = 136,
     CACHE_BYTES = 1 << 19, /* what the registers of a block may take before they get fewer lanes */
+    CACHED_ROWS = CACHE_BYTES / sizeof(Interval),
 };
 
 typedef struct {
@@ -70,6 +71,15 @@ static void load_columns(const Lanes *lanes, const Block *block, const Frame *fr
             for (size_t box = 0; box < frame->boxes; box++)
                 memcpy(register_at(lanes, frame, load->reg, part) + box * rows,
                        lanes->columns[load->source].part[part] + first_row, rows * sizeof(double));
+}
+
+/* A long column lies outside the cache, and reading it in bursts hides the pattern from the processor. */
+static void prefetch_columns(const Lanes *lanes, const Block *block, size_t first_row, size_t rows) {
+    const size_t end = smaller(first_row + rows, block->rows);
+    for (const Load *load = block->loads.items; load < block->loads.items + block->loads.count; load++)
+        for (size_t part = 0; part < lanes->parts && load->kind == LOAD_COLUMN; part++)
+            for (size_t row = first_row; row < end; row += LANE_STEP)
+                __builtin_prefetch(lanes->columns[load->source].part[part] + row);
 }
 
 static void run_boxes(const Lanes *lanes, const Block *block, const Frame *frame, size_t count) {
@@ -137,6 +147,8 @@ static void run_rows(double *results, const Lanes *lanes, const Block *block, co
             const size_t rows = smaller(frame->chunk, block->rows - row);
             if (!frame->holds_columns)
                 load_columns(lanes, block, frame, row, rows);
+            if (block->rows > CACHED_ROWS)
+                prefetch_columns(lanes, block, row + 2 * frame->chunk, frame->chunk);
             lanes->run(frame->registers, frame->lanes, boxes * rows, block->code.items, block->code.count);
             for (size_t box = 0; box < boxes; box++) {
                 double *const own = results ? results + (first + box) * stride : NULL;

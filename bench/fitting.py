@@ -137,3 +137,7 @@ def main() -> None:
             for model in SITE_CLASSES:
                 codons(codeml, model, list(CODON_DATA)[:None if FULL or model == "m0" else 2], Path(name))
         nucleotides(Path(name))
+
+
+if __name__ == "__main__":
+    main()

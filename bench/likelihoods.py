@@ -102,3 +102,7 @@ def main() -> None:
                           f"let best = maximize gaussian_mixture(xs, {arguments}) with time = 300\nprint best.status, best.value, best.boxes")
         rows.append([name, outcome(run), run.values()[2], run.seconds])
     table("Two normal components, 620 observations", ["Free parameters", "Status", "Boxes", "Seconds"], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,8 +1,8 @@
 """Runs the benchmarks, or those named, and prints their tables. Run it on an idle machine."""
 
 import argparse
-import importlib
 import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -18,10 +18,9 @@ def main() -> None:
         parser.error(f"there is no benchmark named {unknown}")
     if options.full:
         os.environ["RIG_BENCH_FULL"] = "1"
-    sys.dont_write_bytecode = True
-    del sys.argv[1:]
+    # A process each: a child's peak memory is never below that of the interpreter which started it.
     for topic in options.topics or topics:
-        importlib.import_module(topic).main()
+        subprocess.run([sys.executable, "-B", Path(__file__).with_name(f"{topic}.py")], check=True)
 
 
 if __name__ == "__main__":

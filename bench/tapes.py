@@ -51,3 +51,7 @@ def main() -> None:
     kernels()
     observations()
     start_up()
+
+
+if __name__ == "__main__":
+    main()

@@ -23,6 +23,11 @@ def trials(usual):
     return max(1, int(usual * float(os.environ.get("RIG_TEST_EFFORT", 1))))
 
 
+def yields(condition):
+    """A floor on how telling the trials were. It is set for the usual number or more, since a small sample would miss it by chance."""
+    return condition or trials(100) < 100
+
+
 def seed():
     return int(os.environ.get("RIG_TEST_SEED", 1))
 

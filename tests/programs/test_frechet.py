@@ -7,7 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 import tree_oracle as oracle
-from support import ROOT, ends, holds, seed, shared, trials, values
+from support import ROOT, ends, holds, seed, shared, trials, values, yields
 
 
 def listed(trees, rng, rooted=False):
@@ -95,7 +95,7 @@ def test_radius_reaches_the_mean_after_any_number_of_iterations():
         for radius, gap, _ in [*case["early"], case["hasty"]]:
             assert ends(gap)[0] <= radius + case["best"]
             sharpness = max(sharpness, ends(gap)[0] / radius if radius > 1e-6 else 0)
-    assert sharpness > 0.9, "a radius that was a tenth too small would go unnoticed"
+    assert yields(sharpness > 0.9), "a radius that was a tenth too small would go unnoticed"
 
 
 def test_interval_data_hold_every_choice():

@@ -15,7 +15,7 @@ import zlib
 from fractions import Fraction
 from pathlib import Path
 
-from support import RIG, ends, run, seed, trials, values
+from support import RIG, ends, run, seed, trials, values, yields
 
 
 def six_taxa():
@@ -142,7 +142,7 @@ def test_random_searches_resume_to_the_same_answer():
                            for other in step["points"]), script
         assert (whole["status"] == "infeasible") == (resumed[-1]["status"] == "infeasible") or "stopped" in (whole["status"], resumed[-1]["status"]), script
         proved += whole["status"] == resumed[-1]["status"] == "unique"
-    assert proved >= count // 5
+    assert yields(proved >= count // 5)
 
 
 BOWL = 'minimize sin(3 * x) * sum(cos(d * x) for d in {0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9}) over x in [-1, 9] with checkpoint = "saved"'

@@ -4,7 +4,7 @@ import random
 import re
 from fractions import Fraction
 
-from support import ROOT, ends, holds, run, seed, trials, values
+from support import ROOT, ends, holds, run, seed, trials, values, yields
 
 PRIMATES = (ROOT / "examples/primates.rig").read_text().split("let best")[0]
 CLASSIC = f'import "{ROOT}/examples/classic.rig"\n'
@@ -182,4 +182,4 @@ def test_random_kinks_and_constraints():
         check_same_answer(auto, textbook, script)
         check_same_answer(auto, local, script)
         unique += auto["status"] == "unique"
-    assert unique >= count * 2 // 3
+    assert yields(unique >= count * 2 // 3)

@@ -27,7 +27,7 @@ def searches() -> list[tuple[str, int, str]]:
             ("HKY85, 6 taxa", 12_000, preamble(PRIMATES, comb(6), False) + "maximize hky85(tree, aln) with"),
             ('JC69, 5 taxa, by `"textbook"`', 250_000,
              preamble(BROWN, FIVE, False) + 'maximize jc69(tree, aln) with method = "textbook",'),
-            ("Three normal components", 40_000, mixture + 'maximize gaussian_mixture(xs, k = 3, sigma = "each") with'),
+            ("Three normal components", 60_000, mixture + 'maximize gaussian_mixture(xs, k = 3, sigma = "each") with'),
             ("rana, 40", 1_500_000, search_for("rana(40)") + " with")]
 
 

@@ -37,7 +37,7 @@ def assert_same_proof(found, expected):
 
 def mpirun(ranks):
     if not shutil.which("mpirun") or not Path(os.environ["RIG_BUILD"], "rig-mpi.so").exists():
-        raise unittest.SkipTest("MPI is not installed")
+        raise unittest.SkipTest("this build has no MPI")
     root = ["--allow-run-as-root"] if os.geteuid() == 0 else []
     return ["mpirun", *root, "--oversubscribe", "--bind-to", "none", "--mca", "pml", "ob1", "--mca", "btl", "self,vader",
             "--mca", "oob_tcp_if_include", "lo", "--mca", "mpi_yield_when_idle", "1", "-n", str(ranks)]

@@ -180,10 +180,13 @@ static bool sweep(Evaluator *evaluator, const double *point, EvaluationOrder ord
     for (size_t k = 0; k < evaluator->dimension; k++)
         evaluator->point[k] = point[k];
     frame->derivatives = order != EVALUATE_VALUE;
+    evaluator->near_underflow = false;
     for (const Step *step = program->steps; step <= result; step++)
         if (step->varies || !evaluator->has_constants)
             forward(evaluator, step, order);
-    evaluator->has_constants = true;
+    /* A constant that has lost digits must say so on every run. */
+    if (!evaluator->near_underflow)
+        evaluator->has_constants = true;
     if (frame->derivatives && result->active) {
         memset(frame->adjoints, 0, program->adjoint_size * sizeof(double));
         memset(frame->curvature, 0, (size_t)result->support.width * result->support.width * sizeof(double));
@@ -200,7 +203,6 @@ static bool sweep(Evaluator *evaluator, const double *point, EvaluationOrder ord
 
 /* Gives the evaluator or its twin, whichever has the answer. */
 static const Evaluator *run(Evaluator *evaluator, const double *point, EvaluationOrder order) {
-    evaluator->near_underflow = false;
     if ((sweep(evaluator, point, order) && !evaluator->near_underflow) ||
         context_interrupted(evaluator->context))
         return evaluator;

@@ -310,19 +310,27 @@ TEST(fit, mixtures_below_the_smallest_double) {
     check_case(c, DO(ADD, sum, unrolled), "underflow");
 }
 
+typedef enum { TINY_IN_ROWS, TINY_SHARED, TINY_CONSTANT, TINY_KINDS } TinyKind;
+
+static void check_tiny_factors(TinyKind kind, double tiny) {
+    Case instance = case_new(3), *const c = &instance;
+    const AxisId axis = graph_axis(c->graph, 3);
+    NodeId of_rows = c->x[0], shared = c->x[1], of_data = number(c, 1);
+    for (size_t k = 0; k < 3; k++) {
+        const NodeId data = random_column(c, axis, tiny, 2 * tiny);
+        of_rows = DO(MUL, of_rows, DO(ADD, DO(MUL, data, c->x[k]), random_column(c, axis, 0, tiny)));
+        shared = DO(MUL, shared, DO(ADD, DO(MUL, number(c, tiny), c->x[k]), number(c, tiny)));
+        of_data = DO(MUL, of_data, data);
+    }
+    const NodeId outputs[TINY_KINDS] = {
+        graph_row_sum(c->graph, axis, CALL(LOG, of_rows), number(c, 1)), CALL(LOG, shared),
+        DO(MUL, c->x[0], graph_row_sum(c->graph, axis, CALL(LOG, of_data), number(c, 1)))};
+    check_case(c, outputs[kind], "tiny factors");
+}
+
 /* Their products run from ordinary numbers, through subnormal ones, to far below the smallest. */
 TEST(fit, a_few_tiny_factors) {
-    for (int digits = 90; digits <= 200; digits += digits < 110 ? 1 : 30) {
-        Case instance = case_new(3), *const c = &instance;
-        const AxisId axis = graph_axis(c->graph, 3);
-        const double tiny = pow(10, -digits);
-        NodeId of_rows = c->x[0], shared = c->x[1];
-        for (size_t k = 0; k < 3; k++) {
-            const NodeId data = random_column(c, axis, tiny, 2 * tiny);
-            of_rows = DO(MUL, of_rows, DO(ADD, DO(MUL, data, c->x[k]), random_column(c, axis, 0, tiny)));
-            shared = DO(MUL, shared, DO(ADD, DO(MUL, number(c, tiny), c->x[k]), number(c, tiny)));
-        }
-        const NodeId sum = graph_row_sum(c->graph, axis, CALL(LOG, of_rows), number(c, 1));
-        check_case(c, digits % 2 ? CALL(LOG, shared) : sum, "tiny factors");
-    }
+    for (int digits = 90; digits <= 200; digits += digits < 110 ? 1 : 30)
+        for (TinyKind kind = 0; kind < TINY_KINDS; kind++)
+            check_tiny_factors(kind, pow(10, -digits));
 }

@@ -15,7 +15,7 @@ typedef struct {
 
 struct Evaluator {
     Subject subject;
-    NodeId root; /* where the subject's only root is kept */
+    NodeId *roots; /* the subject's, which outlive the caller's */
     const Context *context;
     size_t dimension; /* without the probes */
     Plan plan;
@@ -30,6 +30,7 @@ struct Evaluator {
 
 static Evaluator *evaluator_of(Subject subject, bool careful, const Context *context) {
     Evaluator *const evaluator = NEW(Evaluator, 1);
+    subject.roots = evaluator->roots = COPY(subject.roots, subject.root_count);
     evaluator->subject = subject;
     evaluator->differentiated = evaluator;
     evaluator->context = context;
@@ -47,10 +48,7 @@ static Evaluator *evaluator_of(Subject subject, bool careful, const Context *con
 }
 
 Evaluator *evaluator_new(const Model *model, NodeId root, Unrolled unrolled, const Context *context) {
-    Evaluator *const evaluator = evaluator_of((Subject){model, &root, 1, unrolled, false}, false, context);
-    evaluator->root = root;
-    evaluator->subject.roots = &evaluator->root;
-    return evaluator;
+    return evaluator_of((Subject){model, &root, 1, unrolled, false}, false, context);
 }
 
 void evaluator_free(Evaluator *evaluator) {
@@ -63,6 +61,7 @@ void evaluator_free(Evaluator *evaluator) {
     frame_free(&evaluator->frame);
     plan_free(&evaluator->plan);
     free(evaluator->point);
+    free(evaluator->roots);
     free(evaluator);
 }
 
@@ -208,11 +207,7 @@ static const Evaluator *run(Evaluator *evaluator, const double *point, Evaluatio
         return evaluator;
     if (evaluator->careful == NULL)
         evaluator->careful = evaluator_of(evaluator->subject, true, evaluator->context);
-    if (!sweep(evaluator->careful, point, EVALUATE_VALUE))
-        return evaluator;
-    if (order != EVALUATE_VALUE)
-        sweep(evaluator->careful, point, order);
-    return evaluator->careful;
+    return sweep(evaluator->careful, point, order) ? evaluator->careful : evaluator;
 }
 
 double evaluator_run(Evaluator *evaluator, const double *point, EvaluationOrder order) {

@@ -248,6 +248,40 @@ TEST(dag, closed_exponentials_agree_with_the_series) {
     CU_ASSERT(closed > 0);
 }
 
+/* Long enough to be prefetched, and with a last chunk that is not full. */
+TEST(dag, long_columns_hold_every_row) {
+    static const char *const kernels[] = {"avx512", "avx2", "portable"};
+    enum { ROWS = 40003 };
+    Graph *const graph = graph_new();
+    const AxisId axis = graph_axis(graph, ROWS);
+    const NodeId term =
+        graph_binary(graph, OP_DIV, graph_parameter(graph, 0), random_column(graph, axis, 0.5, 2));
+    const NodeId outputs[] = {graph_row_sum(graph, axis, term, graph_integer(graph, 1)), term};
+    Tape *const tape = tape_new(graph, outputs, COUNT_OF(outputs), 1);
+    const size_t count = tape_result_count(tape);
+    const Interval box = interval_point(harness_uniform(0.5, 1));
+    Interval *const results = NEW(Interval, 2 * count), *const truth = results + count;
+    Context context = context_default();
+    context.precision = 128;
+    for (size_t kernel = 0; kernel <= COUNT_OF(kernels); kernel++) {
+        context.use_mpfi = kernel == 0;
+        if (kernel > 0 && !(context.kernel = kernel_named(kernels[kernel - 1])))
+            continue;
+        Machine *const machine = machine_new(tape, &context);
+        machine_enclose(kernel ? results : truth, machine, &box, 1);
+        machine_free(machine);
+        if (kernel == 0)
+            continue;
+        size_t held = 0;
+        for (size_t k = 0; k < count; k++)
+            held += interval_is_subset(truth[k], results[k]) && interval_width(results[k]) < 1e-6;
+        CHECK(held == ROWS + 1, "%s holds %zu results", kernels[kernel - 1], held);
+    }
+    free(results);
+    tape_free(tape);
+    graph_free(graph);
+}
+
 /* A sum that reads an earlier sum, with a function of the data alone, in every way of filling the lanes. */
 TEST(dag, sums_over_rows_equal_their_unrolled_forms) {
     static const size_t sizes[] = {1, 3, 8, 13, 70, 200};

@@ -8,7 +8,7 @@ from typing import Callable
 from reading import write_alignment, write_table, write_trees
 from sampling import GC
 from support import RIG, run_once, table
-from tapes import MODEL
+from tapes import ENCLOSE, MODEL
 
 TURNS = 7
 POSTERIOR = """let xs = random_normal({size}, 1, 2)
@@ -46,7 +46,7 @@ def main() -> None:
         ("Reading: rows of a table", 100_000, write_table, 'print len(read_csv("{path}").x)'),
         ("Reading: trees of 100 leaves", 1000, lambda path, n: write_trees(path, n, 100), 'print len(read_trees("{path}"))'),
         ("Evaluating: observations, enclosed 50 times", 100_000, write_table,
-         MODEL + "for i in 1:50\nlet result = enclose m(xs) with at = {mu = 0.1, sigma = 1}\nend")]
+         MODEL + f"for i in 1:50\n{ENCLOSE}end")]
     with tempfile.TemporaryDirectory() as folder:
         rows = [tenfold(name, size, partial(on_file, folder, write, script)) for name, size, write, script in files]
     rows.append(tenfold("Sampling: draws from five normal modes", 1_000_000, lambda n: GC.replace("1000000", str(n)) + COMPLETE))

@@ -13,6 +13,7 @@ model m(xs)
   return sum(log(exp(-((x - mu) / sigma)^2 / 2) + exp(-((x + mu) / sigma)^2 / 2)) - log(sigma) for x in xs)
 end
 """
+ENCLOSE = "let result = enclose m(xs) with at = {mu = 0.1, sigma = 1}\n"
 
 
 def kernels() -> None:
@@ -23,21 +24,18 @@ def kernels() -> None:
 
 def observations() -> None:
     generator = random.Random(1)
-    rows: list[list[object]] = []
     with tempfile.TemporaryDirectory() as folder:
-        for count in (100000, 1000000):
-            path = Path(folder, "data.csv")
-            with path.open("w") as file:
-                file.write("x\n")
-                file.writelines(f"{generator.gauss(0, 1):.6f}\n" for _ in range(count))
-            start = MODEL.format(path=path)
-            read = measure_rig(start).seconds
-            record = (measure_rig(start + "for i in 1:20000\nlet recorded = m(xs)\nend").seconds - read) / 20000
-            once = "let result = enclose m(xs) with at = {mu = 0.1, sigma = 1}\n"
-            evaluate = (measure_rig(start + f"for i in 1:50\n{once}end").seconds - read) / 50
-            whole = measure_rig(start + once)
-            rows.append([f"{count:,}", 1e3 * record, 1e3 * evaluate, 1e3 * whole.seconds, round(whole.mebibytes)])
-    table("A sum over observations, in milliseconds", ["Observations", "Recording", "One evaluation", "Whole process, with reading", "MiB"], rows)
+        path = Path(folder, "data.csv")
+        with path.open("w") as file:
+            file.write("x\n")
+            file.writelines(f"{generator.gauss(0, 1):.6f}\n" for _ in range(1_000_000))
+        start = MODEL.format(path=path)
+        read = measure_rig(start).seconds
+        record = (measure_rig(start + "for i in 1:20000\nlet recorded = m(xs)\nend").seconds - read) / 20000
+        evaluate = (measure_rig(start + f"for i in 1:50\n{ENCLOSE}end").seconds - read) / 50
+        whole = measure_rig(start + ENCLOSE)
+    table("A sum over a million observations, in milliseconds", ["Recording", "One evaluation", "Whole process, with reading", "MiB"],
+          [[1e3 * record, 1e3 * evaluate, 1e3 * whole.seconds, round(whole.mebibytes)]])
 
 
 def start_up() -> None:
